@@ -1,0 +1,124 @@
+//! The open engine.
+
+use std::{ops::RangeInclusive, sync::Arc};
+
+use kv_core::{
+    Durability, Error, Result,
+    engine::{Batch, Engine, OpenOptions, Snapshot},
+};
+use parking_lot::Mutex;
+
+use super::{
+    Sled,
+    commit::commit,
+    files,
+    history::History,
+    journal,
+    snapshot::{Shared, SledSnapshot},
+    store::Store,
+    watchdog::Watchdog,
+};
+
+const DEFAULT_CACHE: usize = 256 << 20;
+/// sled panics if it cannot give each shard of its cache a share.
+const LEAST_CACHE: usize = 64 << 10;
+const UPKEEP_MS: RangeInclusive<u128> = 1..=3_600_000;
+
+pub(super) struct Handle {
+    shared: Arc<Shared>,
+    watchdog: Watchdog,
+    state: Mutex<State>,
+    checkpoint_on_close: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum State {
+    ReadOnly,
+    Unwritten,
+    Written,
+    /// A commit began and did not end. Only the history hides it, so no other may follow.
+    Interrupted,
+}
+
+impl Handle {
+    pub(super) fn open(tuning: &Sled, options: &OpenOptions) -> Result<Self> {
+        let upkeep_ms = tuning.upkeep_interval.as_millis();
+        if !UPKEEP_MS.contains(&upkeep_ms) {
+            return Err(Error::invalid_input(format!(
+                "sled's upkeep_interval must be from 1 ms to an hour, not {:?}",
+                tuning.upkeep_interval
+            )));
+        }
+        if options.create {
+            Store::create(&options.path)?;
+        } else {
+            files::prepare(&options.path)?;
+        }
+        let config = Store::config(&options.path)
+            .cache_capacity(options.cache_size.unwrap_or(DEFAULT_CACHE).max(LEAST_CACHE) as u64)
+            .flush_every_ms((!options.read_only).then_some(upkeep_ms as u64));
+        let store = Store::open(&config)?;
+        let watchdog = Watchdog::start(store.db.clone())?;
+
+        let history = History::default();
+        let state = if options.read_only {
+            // To readers, an interrupted commit is one that is never published.
+            let replaced = journal::interrupted(&store)?;
+            if !replaced.is_empty() {
+                history.record(history.next_version(), replaced);
+            }
+            State::ReadOnly
+        } else {
+            journal::roll_back(&store)?;
+            State::Unwritten
+        };
+        Ok(Self {
+            shared: Arc::new(Shared { store, history }),
+            watchdog,
+            state: Mutex::new(state),
+            checkpoint_on_close: tuning.checkpoint_on_close,
+        })
+    }
+}
+
+impl Engine for Handle {
+    fn snapshot(&self) -> Result<Box<dyn Snapshot>> {
+        Ok(Box::new(SledSnapshot::new(&self.shared)))
+    }
+
+    fn commit(&self, batch: &Batch<'_>, durability: Durability) -> Result<()> {
+        let mut state = self.state.lock();
+        match *state {
+            State::ReadOnly => return Err(Error::ReadOnly),
+            State::Interrupted => return Err(Error::needs_recovery("an earlier commit failed")),
+            State::Unwritten | State::Written => *state = State::Interrupted,
+        }
+        // Even a full disk may have taken the whole commit before it refused the sync.
+        commit(&self.shared.store, &self.shared.history, batch, durability)
+            .map_err(Error::outcome_unknown)?;
+        *state = State::Written;
+        Ok(())
+    }
+
+    fn flush(&self) -> Result<()> {
+        self.shared.store.sync()
+    }
+
+    fn close(self: Box<Self>) -> Result<()> {
+        let Self { shared, watchdog, state, checkpoint_on_close } = *self;
+        let synced = shared.store.sync();
+        drop(watchdog);
+        let Some(Shared { store, .. }) = Arc::into_inner(shared) else { return synced };
+        let config = Store::config(store.directory());
+        synced.and(store.close())?;
+        if checkpoint_on_close && state.into_inner() == State::Written {
+            // sled saves its page table only as it opens.
+            Store::open(&config)?.close()?;
+        }
+        Ok(())
+    }
+
+    fn check(&self) -> Result<()> {
+        SledSnapshot::new(&self.shared).read_all()
+    }
+}
