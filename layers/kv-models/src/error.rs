@@ -1,0 +1,139 @@
+//! The failures that are this crate's own.
+
+#[cfg(feature = "documents")]
+use crate::documents::Format;
+#[cfg(feature = "vectors")]
+use crate::vectors::Scalar;
+
+/// Why a model refused a call, which then changed nothing. It travels in
+/// [`kv_core::Error::Custom`]; get it back with [`downcast_ref`](kv_core::Error::downcast_ref).
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum ModelError {
+    /// The input is not a document in its format, or is nested too deeply.
+    #[cfg(feature = "documents")]
+    #[error("malformed {format} at byte {position}: {}", reason.escape_debug())]
+    Malformed {
+        /// The format that was expected.
+        format: Format,
+        /// The offset of the fault in the input, in bytes from 0.
+        position: usize,
+        /// What is wrong there.
+        reason: String,
+    },
+
+    /// A document holds a value that the format cannot.
+    #[cfg(feature = "documents")]
+    #[error("{format} cannot hold {what}, at {field:?}")]
+    Unrepresentable {
+        /// The format that was asked for.
+        format: Format,
+        /// The JSON Pointer to the value.
+        field: String,
+        /// What kind of value it is.
+        what: &'static str,
+    },
+
+    /// One document of a batch was refused, so none was stored.
+    #[error("document {id}: {source}")]
+    InBatch {
+        /// The document's id.
+        id: i64,
+        /// Why it was refused.
+        source: Box<ModelError>,
+    },
+
+    /// The text is not a JSON Pointer.
+    #[error("{pointer:?} is not a JSON Pointer: it must start with / and have 0 or 1 after each ~")]
+    InvalidPointer {
+        /// The text.
+        pointer: String,
+    },
+
+    /// The call needs an id that is not in use.
+    #[error("document {id} already exists")]
+    DocumentExists {
+        /// The id.
+        id: i64,
+    },
+
+    /// The call needs a document that exists.
+    #[error("document {id} does not exist")]
+    DocumentMissing {
+        /// The id.
+        id: i64,
+    },
+
+    /// The call needs a field that is not in use.
+    #[error("field {field:?} already exists")]
+    FieldExists {
+        /// The field.
+        field: String,
+    },
+
+    /// The field does not exist, or there is no place for it.
+    #[error("field {field:?} does not exist, or has no parent that could hold it")]
+    FieldMissing {
+        /// The field, as a JSON Pointer.
+        field: String,
+    },
+
+    /// A JSON Patch is ill-formed or does not apply.
+    #[error("operation {operation} of the patch failed: {reason}")]
+    PatchFailed {
+        /// The operation's index, from 0.
+        operation: usize,
+        /// Why it failed.
+        reason: String,
+    },
+
+    /// A regular expression is ill-formed, or too costly to compile or to run.
+    #[error("regular expression {pattern:?}: {}", reason.escape_debug())]
+    InvalidPattern {
+        /// The expression.
+        pattern: String,
+        /// What is wrong with it.
+        reason: String,
+    },
+
+    /// A vector's length is not the collection's.
+    #[error("the collection's vectors have {expected} dimensions, not {found}")]
+    WrongDimensions {
+        /// The collection's.
+        expected: usize,
+        /// The caller's.
+        found: usize,
+    },
+
+    /// A vector's scalar type is not the collection's.
+    #[cfg(feature = "vectors")]
+    #[error("the vectors hold {expected}, not {found}")]
+    WrongScalar {
+        /// The type that is stored.
+        expected: Scalar,
+        /// The caller's.
+        found: Scalar,
+    },
+
+    /// A vector holds a NaN, an infinity, or a number so large that scores could overflow.
+    #[error("component {index} of the vector is NaN, infinite or beyond ±1e150")]
+    NotFinite {
+        /// The component's index, from 0.
+        index: usize,
+    },
+}
+
+impl From<ModelError> for kv_core::Error {
+    fn from(error: ModelError) -> Self {
+        Self::custom(error)
+    }
+}
+
+#[cfg(any(feature = "documents", feature = "paths", feature = "vectors"))]
+#[inline]
+pub(crate) fn check_limit(what: &'static str, size: usize, limit: usize) -> kv_core::Result<()> {
+    if size > limit {
+        return Err(kv_core::Error::TooLarge { what, size: size as u64, limit: limit as u64 });
+    }
+    Ok(())
+}

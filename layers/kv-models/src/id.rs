@@ -1,0 +1,25 @@
+//! Ids as keys: the bytes that `kv_core::key` gives an `i64`, in a fixed array.
+
+use kv_core::{Error, Result};
+
+#[inline]
+pub(crate) fn encode(id: i64) -> [u8; 8] {
+    (id ^ i64::MIN).to_be_bytes()
+}
+
+#[inline]
+pub(crate) fn decode(key: &[u8]) -> Result<i64> {
+    let bytes = key.try_into().map_err(|_| Error::corrupt("a stored key is not a 64-bit id"))?;
+    Ok(i64::from_be_bytes(bytes) ^ i64::MIN)
+}
+
+/// Selects the keys of these ids.
+#[cfg(any(feature = "documents", feature = "graphs"))]
+pub(crate) fn range(
+    bucket: kv_core::Bucket<'_>,
+    ids: impl std::ops::RangeBounds<i64>,
+) -> kv_core::Query<'_> {
+    bucket
+        .query()
+        .bounds(ids.start_bound().cloned().map(encode), ids.end_bound().cloned().map(encode))
+}

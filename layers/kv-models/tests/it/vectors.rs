@@ -1,0 +1,129 @@
+use std::collections::BTreeMap;
+
+use fastrand::Rng;
+use kv_core::{Database, Error, Result};
+use kv_models::{
+    ModelError,
+    vectors::{Component, Metric, Scalar, Search, Vectors, f16},
+};
+
+use crate::support::{pick, refusal, seeded};
+
+pub(crate) const METRICS: [Metric; 3] = [Metric::Cosine, Metric::Dot, Metric::Euclidean];
+
+fn naive_score(metric: Metric, a: &[f64], b: &[f64]) -> f64 {
+    let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(x, y)| x * y).sum::<f64>();
+    match metric {
+        Metric::Cosine => dot(a, b) / (dot(a, a) * dot(b, b)).sqrt().max(f64::MIN_POSITIVE),
+        Metric::Dot => dot(a, b),
+        _ => a.iter().zip(b).map(|(x, y)| (x - y).powi(2)).sum::<f64>().sqrt(),
+    }
+}
+
+fn agrees_with_sorting<T: Component + PartialEq>(component: fn(i8) -> T) {
+    seeded(8, |rng| {
+        let dimensions = pick(rng, &[1, 3, 16, 32, 47, 100]);
+        let random = |rng: &mut Rng| Vec::from_iter((0..dimensions).map(|_| component(rng.i8(..))));
+        let widen = |vector: &[T]| Vec::from_iter(vector.iter().map(|&c| c.into()));
+        let (db, vectors) = (Database::in_memory(), Vectors::new("v", dimensions, T::SCALAR));
+        let mut model = BTreeMap::new();
+        for _ in 0..50 {
+            let (tx, id) = (db.begin_write()?, rng.i64(-10..10));
+            if rng.u8(..4) == 0 {
+                vectors.remove(&tx, id)?;
+                model.remove(&id);
+            } else {
+                model.insert(id, random(rng));
+                vectors.put(&tx, id, &model[&id])?;
+            }
+            assert!(vectors.get(&tx, id)?.map(|v| v.to_vec().unwrap()).as_ref() == model.get(&id));
+
+            let (query, metric, limit) = (random(rng), pick(rng, &METRICS), rng.usize(..12));
+            let score = |id| naive_score(metric, &widen(&query), &widen(&model[&id]));
+            let mut scores = Vec::from_iter(model.keys().map(|&id| score(id)));
+            scores.sort_by(f64::total_cmp);
+            if metric != Metric::Euclidean {
+                scores.reverse();
+            }
+            let search = Search::nearest(limit, metric);
+            let found = vectors.search(&tx, &query, search)?;
+            assert_eq!(found.len(), limit.min(model.len()));
+            let close = |a: f64, b: f64| (a - b).abs() <= 1e-5 * b.abs().max(1.0);
+            for (found, expected) in found.iter().zip(scores) {
+                assert!(close(found.score, expected) && close(found.score, score(found.id)));
+            }
+            if let Some(bar) = found.get(found.len() / 2).map(|found| found.score) {
+                let kept = found.iter().rposition(|found| found.score == bar).unwrap();
+                assert_eq!(vectors.search(&tx, &query, search.threshold(bar))?, found[..=kept]);
+            }
+            tx.commit()?;
+        }
+        assert!(db.view(|tx| Ok(vectors.iter(tx)?.map(|v| v.unwrap().0).eq(model.into_keys())))?);
+        Ok(())
+    });
+}
+
+#[test]
+fn random_operations_agree_with_sorting() {
+    agrees_with_sorting(|n| n);
+    agrees_with_sorting(|n| f32::from(n) / 8.0);
+    agrees_with_sorting(|n| f16::from_f32(f32::from(n) / 8.0));
+    agrees_with_sorting(|n| f64::from(n) / 7.0);
+}
+
+fn score_of<T: Component>(stored: T, query: f64, metric: Metric) -> Result<f64> {
+    let (db, vectors) = (Database::in_memory(), Vectors::new("v", 64, T::SCALAR));
+    let tx = db.begin_write()?;
+    vectors.put(&tx, 1, [stored; 64])?;
+    Ok(vectors.search(&tx, [query; 64], Search::nearest(usize::MAX, metric))?[0].score)
+}
+
+#[test]
+fn extreme_magnitudes_score_rightly() -> Result<()> {
+    for (score, expected) in [
+        (score_of(1e30f32, 1.0, Metric::Cosine)?, 1.0),
+        (score_of(1e-30f32, -1e-300, Metric::Cosine)?, -1.0),
+        (score_of(1e-200f64, 1.0, Metric::Cosine)?, 1.0),
+        (score_of(0f32, 1.0, Metric::Cosine)?, 0.0),
+        (score_of(1e30f32, 1e30, Metric::Dot)?, 64e60),
+        (score_of(1e-30f32, 1e-30, Metric::Dot)?, 64e-60),
+        (score_of(1e30f32, -1e30, Metric::Euclidean)?, 16e30),
+        (score_of(1e-30f32, 0.0, Metric::Euclidean)?, 8e-30),
+        (score_of(1i8, 1e100, Metric::Euclidean)?, 8e100),
+        (score_of(f16::MIN, 1.0, Metric::Dot)?, -65504.0 * 64.0),
+        (score_of(f16::from_bits(1), 1.0, Metric::Dot)?, 64.0 / 16_777_216.0),
+    ] {
+        assert!((score - expected).abs() <= 1e-6 * f64::abs(expected), "{score} for {expected}");
+    }
+    Ok(())
+}
+
+#[test]
+fn a_wrong_vector_is_refused_and_its_batch_stores_nothing() -> Result<()> {
+    let (db, vectors) = (Database::in_memory(), Vectors::new("v", 2, Scalar::F32));
+    let (tx, search) = (db.begin_write()?, Search::nearest(1, Metric::Dot));
+    vectors.put(&tx, 1, [1f32, 2.0])?;
+    for (bad, expected) in [
+        (vec![1.0], ModelError::WrongDimensions { expected: 2, found: 1 }),
+        (vec![1.0, f32::NAN], ModelError::NotFinite { index: 1 }),
+        (vec![f32::NEG_INFINITY, 0.0], ModelError::NotFinite { index: 0 }),
+    ] {
+        assert_eq!(refusal(vectors.search(&tx, &bad, search)), expected);
+        assert_eq!(refusal(vectors.put_many(&tx, [(2, vec![0.0; 2]), (3, bad)])), expected);
+    }
+    assert_eq!(vectors.count(&tx)?, 1);
+
+    let wrong_scalar = ModelError::WrongScalar { expected: Scalar::F32, found: Scalar::I8 };
+    assert_eq!(refusal(vectors.put(&tx, 2, [1i8, 2])), wrong_scalar);
+    assert_eq!(refusal(Vectors::new("v", 2, Scalar::I8).get(&tx, 1)), wrong_scalar);
+    let invalid = |result| matches!(result, Err(Error::InvalidInput { .. }));
+    assert!(invalid(vectors.search(&tx, [0.0; 2], search.threshold(f64::NAN)).map(drop)));
+    assert!(invalid(Vectors::new("w", 0, Scalar::I8).put(&tx, 1, [0i8; 0])));
+
+    let longer = Vectors::new("v", 3, Scalar::F32);
+    assert!(matches!(refusal(longer.put(&tx, 2, [0f32; 3])), ModelError::WrongDimensions { .. }));
+    vectors.clear(&tx)?;
+    longer.put(&tx, 2, [0f32; 3])?;
+    assert_eq!(Vectors::open(&tx, "v")?.map(|found| found.dimensions()), Some(3));
+    Ok(())
+}
