@@ -1,0 +1,4 @@
+//! Opening by URL, and one program on every engine.
+
+mod program;
+mod urls;

@@ -1,0 +1,62 @@
+//! Writes a sorted batch into the tree.
+
+use heed::types::Bytes;
+use heed::{PutFlags, RwTxn};
+use kv_core::engine::{Batch, KeyRange, Write};
+
+use crate::environment::Tree;
+
+pub(crate) fn batch(tree: Tree, txn: &mut RwTxn<'_>, batch: &Batch<'_>) -> heed::Result<()> {
+    for &range in batch.deleted_ranges {
+        delete_range(tree, txn, range)?;
+    }
+
+    let inside = match tree.last(txn)? {
+        Some((last, _)) => batch.writes.partition_point(|write| write.key <= last),
+        None => 0,
+    };
+    let (inside, beyond) = batch.writes.split_at(inside);
+    for run in inside.chunk_by(|a, b| a.value.is_some() == b.value.is_some()) {
+        match run {
+            [Write { value: None, .. }, ..] => {
+                run.iter().try_for_each(|write| tree.delete(txn, write.key).map(drop))?;
+            }
+            _ => put_all(tree, txn, run, PutFlags::empty())?,
+        }
+    }
+    // Appending compares one key and fills pages to the brim. There is nothing there to delete.
+    put_all(tree, txn, beyond, PutFlags::APPEND)
+}
+
+/// Makes the puts among `writes` through one cursor, which searches from the root only when it
+/// leaves its leaf.
+fn put_all(
+    tree: Tree,
+    txn: &mut RwTxn<'_>,
+    writes: &[Write<'_>],
+    flags: PutFlags,
+) -> heed::Result<()> {
+    if writes.is_empty() {
+        return Ok(());
+    }
+    let mut cursor = tree.iter_mut(txn)?;
+    for write in writes {
+        if let Some(value) = write.value {
+            #[expect(unsafe_code, reason = "heed's only way to put through a cursor")]
+            // SAFETY: the key and the value are the batch's, not bytes that this transaction lent.
+            unsafe { cursor.put_current_with_options::<Bytes>(flags, write.key, value) }?;
+        }
+    }
+    Ok(())
+}
+
+/// heed's own `delete_range` takes a failed step for an entry.
+fn delete_range(tree: Tree, txn: &mut RwTxn<'_>, range: KeyRange<'_>) -> heed::Result<()> {
+    let mut cursor = tree.range_mut(txn, &range.bounds())?;
+    while cursor.next().transpose()?.is_some() {
+        #[expect(unsafe_code, reason = "heed's only way to delete through a cursor")]
+        // SAFETY: the entry that the cursor lent is not kept.
+        unsafe { cursor.del_current() }?;
+    }
+    Ok(())
+}

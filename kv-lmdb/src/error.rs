@@ -1,0 +1,43 @@
+//! LMDB's errors as ours.
+
+use std::path::Path;
+
+use heed::MdbError;
+use kv_core::Error;
+
+/// Translates a failure to `action` (a verb) the database at `path`.
+#[cold]
+pub(crate) fn translate(error: impl Into<heed::Error>, action: &str, path: &Path) -> Error {
+    let context = format!("cannot {action} {}", path.display());
+    match error.into() {
+        heed::Error::Io(error) => Error::from_io(context, error),
+        heed::Error::EnvAlreadyOpened => Error::Locked { path: path.to_owned() },
+        heed::Error::Mdb(
+            error @ (MdbError::Corrupted
+            | MdbError::PageNotFound
+            | MdbError::Invalid
+            | MdbError::Incompatible
+            | MdbError::CursorFull
+            | MdbError::PageFull),
+        ) => Error::corrupt(Error::io(context, error)),
+        heed::Error::Mdb(error @ (MdbError::Panic | MdbError::MapResized)) => {
+            Error::needs_recovery(Error::io(context, error))
+        }
+        heed::Error::Mdb(MdbError::MapFull) => Error::full(format!(
+            "{} has filled its LMDB map; reopen it with a higher `max_size`, or with none",
+            path.display()
+        )),
+        error => Error::io(context, error),
+    }
+}
+
+/// Reports damage that LMDB itself would not have noticed.
+#[cold]
+pub(crate) fn damaged(path: &Path, what: impl std::fmt::Display) -> Error {
+    Error::corrupt(format!("the data file of {} {what}", path.display()))
+}
+
+pub(crate) fn readers_full(limit: u32) -> Error {
+    let limit = u64::from(limit);
+    Error::TooLarge { what: "the number of open transactions", size: limit + 1, limit }
+}

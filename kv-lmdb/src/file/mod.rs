@@ -1,0 +1,121 @@
+//! The data file, read with plain reads. Through LMDB's map, damage is a signal and not an error.
+
+mod layout;
+mod verify;
+
+use std::fs::File;
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
+use std::path::PathBuf;
+
+use kv_core::engine::OpenOptions;
+use kv_core::{Error, Result};
+use parking_lot::Mutex;
+
+pub(crate) use layout::Header;
+
+use crate::error::{damaged, translate};
+
+const NAME: &str = "data.mdb";
+
+pub(crate) struct DataFile {
+    /// Opened apart from LMDB's descriptor, whose offset LMDB relies on.
+    file: Mutex<File>,
+    identity: Identity,
+    /// The directory that the user opened.
+    database: PathBuf,
+}
+
+/// What stays the same when a file is renamed, and differs when it is replaced.
+#[cfg(unix)]
+type Identity = (u64, u64);
+#[cfg(not(unix))]
+type Identity = PathBuf;
+
+impl DataFile {
+    pub(crate) fn open(options: &OpenOptions) -> Result<Self> {
+        let database = options.database_path().to_owned();
+        let path = options.path.join(NAME);
+        let failed = |error: io::Error| match error.kind() {
+            ErrorKind::NotFound => damaged(&database, "is missing"),
+            _ => translate(error, "open", &path),
+        };
+        let file = File::options()
+            .read(true)
+            .write(!options.read_only)
+            .create_new(options.create)
+            .open(&path)
+            .map_err(failed)?;
+        #[cfg(unix)]
+        let identity = {
+            use std::os::unix::fs::MetadataExt;
+            file.metadata().map(|metadata| (metadata.dev(), metadata.ino())).map_err(failed)?
+        };
+        #[cfg(not(unix))]
+        let identity = path.clone();
+        Ok(Self { file: Mutex::new(file), identity, database })
+    }
+
+    pub(crate) fn is_same_as(&self, other: &Self) -> bool {
+        self.identity == other.identity
+    }
+
+    pub(crate) fn len(&self) -> Result<u64> {
+        let metadata = self.file.lock().metadata();
+        Ok(metadata.map_err(|error| translate(error, "read", &self.database))?.len())
+    }
+
+    /// Reads the headers of the last two commits: the even one, then the odd one.
+    pub(crate) fn headers(&self) -> Result<[Header; 2]> {
+        let read = |offset| {
+            let bytes = self.read(offset, Header::LEN)?;
+            Header::parse(&bytes).ok_or_else(|| self.damaged("does not have LMDB's header"))
+        };
+        let first = read(0)?;
+        let second = read(first.page_size)?;
+        if first.page_size != second.page_size {
+            return Err(self.damaged("has headers with two page sizes"));
+        }
+        Ok([first, second])
+    }
+
+    /// The system reports a failed write once to each descriptor, so a sync through this one
+    /// cannot hide a failure from a commit that runs beside it.
+    pub(crate) fn sync(&self) -> io::Result<()> {
+        self.file.lock().sync_data()
+    }
+
+    /// Finds out whether the file can grow. Only the writer may call it, and then
+    /// [`trim`](Self::trim).
+    pub(crate) fn probe_for_room(&self) -> io::Result<()> {
+        let mut file = self.file.lock();
+        file.seek(SeekFrom::End(0))?;
+        file.write_all(&vec![0; 1 << 20])
+    }
+
+    /// Cuts off what lies past the `len` bytes in use.
+    pub(crate) fn trim(&self, len: u64) {
+        let file = self.file.lock();
+        if file.metadata().is_ok_and(|metadata| metadata.len() > len) {
+            // If this fails, later commits write over the surplus.
+            let _ = file.set_len(len);
+        }
+    }
+
+    fn read(&self, offset: u64, len: usize) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; len];
+        let mut file = self.file.lock();
+        match file.seek(SeekFrom::Start(offset)).and_then(|_| file.read_exact(&mut bytes)) {
+            Ok(()) => Ok(bytes),
+            Err(error) if error.kind() == ErrorKind::UnexpectedEof => Err(self.cut_short()),
+            Err(error) => Err(translate(error, "read", &self.database)),
+        }
+    }
+
+    fn cut_short(&self) -> Error {
+        self.damaged("is cut short")
+    }
+
+    fn damaged(&self, what: impl std::fmt::Display) -> Error {
+        damaged(&self.database, what)
+    }
+}

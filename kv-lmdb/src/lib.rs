@@ -1,0 +1,32 @@
+//! The kv interface on [LMDB](http://www.lmdb.tech/doc/), a copy-on-write B-tree in one
+//! memory-mapped file. Reads copy nothing and allocate nothing.
+//!
+//! All of [`kv_core`] is re-exported, so this is the only dependency that a program needs. Start
+//! with `open`, or hand an `Lmdb` to [`Database::builder`] for options.
+
+#[cfg(feature = "lmdb")]
+mod apply;
+#[cfg(feature = "lmdb")]
+mod backend;
+#[cfg(feature = "lmdb")]
+mod environment;
+#[cfg(feature = "lmdb")]
+mod error;
+#[cfg(feature = "lmdb")]
+mod file;
+#[cfg(feature = "lmdb")]
+mod sharing;
+#[cfg(feature = "lmdb")]
+mod snapshot;
+#[cfg(feature = "lmdb")]
+mod store;
+
+#[cfg(feature = "lmdb")]
+pub use backend::{Lmdb, open};
+pub use kv_core;
+pub use kv_core::*;
+
+#[cfg(all(doctest, feature = "lmdb"))]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../../docs/engines/lmdb.md")]
+struct Manual;

@@ -1,0 +1,113 @@
+//! Caps, full disks, and the size of the file.
+
+use kv_lmdb::{Database, Durability, Error, Lmdb, Result};
+
+use crate::support::{child, child_path, count, data_len, fill};
+
+#[test]
+fn a_capped_map_fills_beside_a_reader_and_stays_usable() -> Result<()> {
+    let dir = tempfile::tempdir()?;
+    let db = Database::builder(Lmdb::default().max_size(1_000_000)).open(&dir)?;
+    fill(&db, 0..10, b"first")?;
+    let reader = db.begin_read()?;
+
+    let error = fill(&db, 0..2000, &[7; 1000]).unwrap_err();
+    assert!(matches!(error, Error::Full { .. }) && error.to_string().contains("max_size"));
+    assert_eq!(count(&db)?, 10);
+    fill(&db, 10..20, b"second")?;
+    assert_eq!(reader.bucket("b").query().count()?, 10);
+    assert!(data_len(dir.path())? <= 1_000_000);
+
+    drop(reader);
+    db.close()?;
+    fill(&kv_lmdb::open(&dir)?, 0..2000, &[7; 1000])
+}
+
+#[test]
+fn impossible_options_are_refused() {
+    for lmdb in [Lmdb::default().max_size(0), Lmdb::default().max_readers(0)] {
+        let opened = Database::builder(lmdb).open_temporary();
+        assert!(matches!(opened, Err(Error::InvalidInput { .. })));
+    }
+}
+
+#[test]
+fn the_largest_cap_is_no_cap() -> Result<()> {
+    let db = Database::builder(Lmdb::default().max_size(u64::MAX)).open_temporary()?;
+    fill(&db, 0..10, b"")?;
+    assert_eq!(count(&db)?, 10);
+    Ok(())
+}
+
+#[cfg(unix)]
+#[test]
+fn a_write_cut_short_is_full_and_gives_its_room_back() -> Result<()> {
+    if let Some(path) = child_path() {
+        let db = kv_lmdb::open(&path)?;
+        let before = data_len(&path)?;
+        assert!(matches!(fill(&db, 0..9000, &[7; 1000]), Err(Error::Full { .. })));
+        assert_eq!((count(&db)?, data_len(&path)?), (10, before));
+        return fill(&db, 10..20, b"second");
+    }
+    let dir = tempfile::tempdir()?;
+    fill(&kv_lmdb::open(&dir)?, 0..10, b"first")?;
+    let name = "room::a_write_cut_short_is_full_and_gives_its_room_back";
+    let output = child(name, dir.path(), "trap '' XFSZ; ulimit -f 4001")?.output()?;
+    assert!(output.status.success(), "{output:?}");
+    assert_eq!(count(&kv_lmdb::open(&dir)?)?, 20);
+    Ok(())
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_limited_address_space_gets_a_smaller_map() -> Result<()> {
+    if let Some(path) = child_path() {
+        return fill(&kv_lmdb::open(path)?, 0..10, b"");
+    }
+    let dir = tempfile::tempdir()?;
+    let name = "room::a_limited_address_space_gets_a_smaller_map";
+    let output = child(name, dir.path(), "ulimit -v 4000000")?.output()?;
+    assert!(output.status.success(), "{output:?}");
+    assert_eq!(count(&kv_lmdb::open(&dir)?)?, 10);
+    Ok(())
+}
+
+#[test]
+fn relaxed_commits_reuse_their_pages() -> Result<()> {
+    for lmdb in [Lmdb::default(), Lmdb::default().relaxed_may_corrupt(true).read_ahead(false)] {
+        let dir = tempfile::tempdir()?;
+        let db = Database::builder(lmdb).durability(Durability::Relaxed).open(&dir)?;
+        for round in 0..200 {
+            fill(&db, 0..100, &[round; 1000])?;
+            assert_eq!(count(&db)?, 100);
+        }
+        assert!(data_len(dir.path())? < 1 << 20);
+        db.close()?;
+        assert_eq!(kv_lmdb::open(&dir)?.get("b", [0; 4])?, Some(vec![199; 1000]));
+    }
+    Ok(())
+}
+
+#[test]
+fn a_sorted_load_fills_its_pages() -> Result<()> {
+    let dir = tempfile::tempdir()?;
+    fill(&kv_lmdb::open(&dir)?, 0..20_000, &[7; 150])?;
+    assert!(data_len(dir.path())? < 20_000 * 180);
+    Ok(())
+}
+
+/// Such commits leave pages at the end unwritten, which must not pass for truncation.
+#[test]
+fn a_file_stays_sound_through_commits_that_free_their_own_pages() -> Result<()> {
+    let dir = tempfile::tempdir()?;
+    let mut rng = fastrand::Rng::with_seed(3);
+    let builder = || Database::builder(Lmdb::default().check_on_open(true));
+    for _ in 0..60 {
+        let db = builder().open(&dir)?;
+        let start = rng.u32(..2000);
+        fill(&db, start..start + rng.u32(..1000), &vec![7; rng.usize(..3000)])?;
+        let from = rng.u32(..2000).to_be_bytes();
+        db.update(|tx| tx.bucket("b").query().from(from).delete())?;
+    }
+    builder().open(&dir)?.check().map(drop)
+}

@@ -1,0 +1,106 @@
+//! Reading: keys and values are lent from redb's cached pages.
+
+use std::ops::Bound::Included;
+use std::path::Path;
+use std::sync::Arc;
+
+use kv_core::engine::{Direction, KeyRange, Scan, ScanHints, Snapshot};
+use kv_core::{Result, Value};
+use redb::{AccessGuard, Cursor, OwnedAccessGuard, ReadableTable};
+use smallvec::SmallVec;
+
+use crate::error::{RedbResult, guarded};
+use crate::file::{Bytes, Table};
+
+/// A value up to this length is copied out of its page. Keeping a guard takes the same one
+/// allocation, and holds the whole page in memory.
+const COPIED_UP_TO: usize = 1024;
+
+pub(crate) struct RedbSnapshot {
+    pub(crate) table: Table,
+    /// The directory that the user opened.
+    pub(crate) path: Arc<Path>,
+}
+
+struct Guard(OwnedAccessGuard<Bytes>);
+
+impl AsRef<[u8]> for Guard {
+    fn as_ref(&self) -> &[u8] {
+        self.0.value()
+    }
+}
+
+impl Snapshot for RedbSnapshot {
+    fn get(&self, key: &[u8]) -> Result<Option<Value<'_>>> {
+        guarded("read", &self.path, || {
+            Ok(self.table.get_owned(key)?.map(|guard| match guard.value() {
+                short if short.len() <= COPIED_UP_TO => Value::copied(short),
+                _ => Value::guarded(Guard(guard)),
+            }))
+        })
+    }
+
+    fn scan(
+        &self,
+        range: KeyRange<'_>,
+        direction: Direction,
+        _hints: ScanHints,
+    ) -> Result<Box<dyn Scan<'_> + '_>> {
+        let (near_bound, far_bound) = match direction {
+            Direction::Forward => (range.start, range.end),
+            Direction::Backward => (range.end, range.start),
+        };
+        // A cursor stands between keys, so the gap below a bound serves both directions.
+        let cursor =
+            guarded("read", &self.path, || Ok(self.table.lower_bound(Included(near_bound))?))?;
+        let far_bound = SmallVec::from_slice(far_bound);
+        Ok(Box::new(RedbScan { snapshot: self, cursor, direction, far_bound, current: None }))
+    }
+}
+
+struct RedbScan<'a> {
+    snapshot: &'a RedbSnapshot,
+    cursor: Cursor<'a, Bytes, Bytes>,
+    direction: Direction,
+    far_bound: SmallVec<[u8; 64]>,
+    current: Option<(AccessGuard<'a, Bytes>, AccessGuard<'a, Bytes>)>,
+}
+
+impl RedbScan<'_> {
+    #[inline]
+    fn advance(&mut self) -> RedbResult<bool> {
+        let forward = self.direction == Direction::Forward;
+        self.current = if forward { self.cursor.next()? } else { self.cursor.prev()? };
+        let Some((key, value)) = &self.current else { return Ok(false) };
+        // A guard on damaged offsets panics when it is read, which must happen here first.
+        value.value();
+        Ok((key.value() < self.far_bound.as_slice()) == forward)
+    }
+}
+
+impl<'a> Scan<'a> for RedbScan<'a> {
+    #[inline]
+    fn step(&mut self) -> Result<bool> {
+        guarded("read", &self.snapshot.path, || self.advance())
+    }
+
+    #[inline]
+    fn key(&self) -> &[u8] {
+        self.current.as_ref().map_or(&[], |(key, _)| key.value())
+    }
+
+    #[inline]
+    fn value(&self) -> &[u8] {
+        self.current.as_ref().map_or(&[], |(_, value)| value.value())
+    }
+
+    fn take_value(&mut self) -> Value<'a> {
+        // A cursor's guards borrow the table; one that does not takes a lookup, of cached pages.
+        if self.value().len() > COPIED_UP_TO
+            && let Ok(Some(value)) = self.snapshot.get(self.key())
+        {
+            return value;
+        }
+        Value::copied(self.value())
+    }
+}

@@ -1,0 +1,7 @@
+//! The conformance suite, and what is particular to redb.
+#![cfg(feature = "redb")]
+
+mod damage;
+mod recovery;
+mod support;
+mod writes;
