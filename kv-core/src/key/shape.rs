@@ -34,7 +34,8 @@ thread_local! {
 }
 
 impl Shape {
-    /// Describes `T`. Where `T` contains itself, the inner one is written `recursive`.
+    /// Describes `T`. Where `T` contains itself, the inner one is written `upN`, for the type that
+    /// is `N` levels out.
     pub fn of<T: Decode>() -> Self {
         struct Leave;
         impl Drop for Leave {
@@ -43,8 +44,9 @@ impl Shape {
             }
         }
 
-        if ENCLOSING.with_borrow(|types| types.contains(&type_name::<T>())) {
-            return Self::named("recursive");
+        let is_this = |name: &&str| *name == type_name::<T>();
+        if let Some(index) = ENCLOSING.with_borrow(|types| types.iter().rev().position(is_this)) {
+            return Self::named(&format!("up{}", index + 1));
         }
         ENCLOSING.with_borrow_mut(|types| types.push(type_name::<T>()));
         let _leave = Leave;

@@ -102,6 +102,10 @@ fn a_shape_reads_older_ones_only_if_variants_were_added() {
     assert!(!Shape::of::<(Shifted, u8)>().reads(&old));
     assert!(!Shape::of::<Old>().reads(&Shape::of::<Grown>().to_string()));
     assert_eq!(Shape::of::<Event<u8>>().to_string(), "(host:str,time:reverse(u16),type:u8)");
+    assert_eq!(
+        Shape::of::<Tree<u8>>().to_string(),
+        "{0:Empty(),1:Leaf(u8),2:Pair(left:up2,right:up2),3:List(seq(up2))}"
+    );
 }
 
 #[test]

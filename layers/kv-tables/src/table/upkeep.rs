@@ -1,0 +1,109 @@
+//! Work on a whole table: building indexes, dropping them, and wiping.
+
+use kv_core::{
+    BucketMut, ReadTx, Result, WriteTx,
+    key::{self, Key, KeyBuf},
+};
+
+use super::{
+    Store,
+    keys::{PRIMARY, Place, SCHEMA_TAG, TABLES, parse_name},
+};
+use crate::Name;
+
+impl<K: Key, R: 'static> Store<K, R> {
+    /// Makes the stored indexes the declared ones.
+    pub(super) fn migrate(&self, tx: &WriteTx) -> Result<()> {
+        tx.nested(|tx| {
+            let bucket = tx.bucket(&self.place.bucket);
+            bucket.settings(self.place.layout())?;
+            if let Some(stored) = bucket.get(self.place.schema_key())? {
+                if stored == self.schema.record() {
+                    return Ok(());
+                }
+                let changes = self.schema.index_changes(&stored)?;
+                for index in changes.dropped {
+                    bucket.query().prefix(self.place.index_prefix(index, None)).delete()?;
+                }
+                if !changes.added.is_empty() {
+                    self.build(&bucket, |index| changes.added.contains(&index))?;
+                }
+            }
+            self.store_schema(&bucket)
+        })
+    }
+
+    pub(crate) fn reindex(&self, tx: &WriteTx) -> Result<()> {
+        self.check(&tx.bucket(&self.place.bucket))?;
+        self.redeclare(tx)
+    }
+
+    /// Stores this schema whatever was stored, if every row reads under it, and builds the indexes.
+    pub(super) fn redeclare(&self, tx: &WriteTx) -> Result<()> {
+        tx.nested(|tx| {
+            let bucket = tx.bucket(&self.place.bucket);
+            self.store_schema(&bucket)?;
+            self.place.delete_secondary(&bucket)?;
+            self.build(&bucket, |_| true)
+        })
+    }
+
+    /// Fills the `wanted` indexes, which must be empty, in one pass over the rows.
+    fn build(&self, bucket: &BucketMut<'_>, wanted: impl Fn(Name) -> bool) -> Result<()> {
+        let base = self.place.index_prefix(PRIMARY, None);
+        for entry in bucket.query().prefix(&base) {
+            let (key, value) = entry?;
+            let (scope, primary) = match (self.place.code, &key[base.len()..]) {
+                (Some(_), key) => {
+                    key::decode_front(key).map(|(scope, rest)| (Some(scope), rest))?
+                }
+                (None, key) => (None, key),
+            };
+            let row = self.codec.decode(&value)?;
+            if *KeyBuf::of(&(self.primary_key)(&row)) != *primary {
+                return Err(self.schema.mismatch("its rows have other primary keys".into()));
+            }
+            let rows = self.rows(scope);
+            for index in self.indexes.iter().filter(|index| wanted(index.name)) {
+                rows.link(bucket, index, &rows.entry_key(index, &row, primary), primary)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Place {
+    pub(crate) fn wipe(&self, tx: &WriteTx) -> Result<bool> {
+        tx.nested(|tx| {
+            let bucket = tx.bucket(&self.bucket);
+            bucket.settings(self.layout())?;
+            let existed = bucket.get(self.schema_key())?.is_some();
+            if existed {
+                self.delete_all(&bucket)?;
+            }
+            Ok(existed)
+        })
+    }
+}
+
+/// Removes a table's rows, its schema and every index, and returns whether it existed.
+///
+/// It needs no declaration, so it works on a table of any schema, which may then be made anew.
+///
+/// # Errors
+/// [`TablesError::InvalidName`](crate::TablesError::InvalidName);
+/// [`Error::WrongLayout`](kv_core::Error::WrongLayout) if the bucket holds something else.
+pub fn wipe_table(tx: &WriteTx, bucket: impl AsRef<[u8]>, table: &str) -> Result<bool> {
+    Place { bucket: bucket.as_ref().to_vec(), code: None, table: parse_name(table)? }.wipe(tx)
+}
+
+/// Returns the names of the tables in a bucket, in order.
+///
+/// # Errors
+/// [`Error::WrongLayout`](kv_core::Error::WrongLayout) if the bucket holds something else.
+pub fn table_names(tx: &ReadTx, bucket: impl AsRef<[u8]>) -> Result<Vec<Name>> {
+    let bucket = tx.bucket(bucket);
+    bucket.settings(TABLES)?;
+    let schemas = bucket.query().prefix([SCHEMA_TAG]).no_values();
+    schemas.into_iter().map(|entry| Ok(key::decode::<(u8, Name)>(&entry?.0)?.1)).collect()
+}

@@ -1,0 +1,108 @@
+use std::{collections::BTreeMap, net::Ipv4Addr, num::NonZeroU8, time::Duration};
+
+use kv_core::Result;
+use kv_tables::{Codec, Compact, Name, TablesError};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+
+use crate::failure;
+
+fn shape<V: Serialize + DeserializeOwned>() -> String {
+    Codec::<V>::shape(&Compact).unwrap().to_string()
+}
+
+#[derive(Serialize, Deserialize)]
+enum Expression {
+    Sum(Box<Expression>, Box<Expression>),
+    Zero,
+    Number(i64),
+    Call { arguments: Vec<Expression> },
+}
+
+/// A type that refuses any value that could be made up for it.
+#[derive(Serialize, Deserialize, PartialEq, Eq, PartialOrd, Ord)]
+#[serde(try_from = "String")]
+struct Email(String);
+
+impl TryFrom<String> for Email {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, &'static str> {
+        if text.contains('@') { Ok(Self(text)) } else { Err("not an address") }
+    }
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+struct Sparse {
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    note: Option<u8>,
+    count: u8,
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+enum Untagged {
+    Number(u8),
+    Text(String),
+}
+
+/// Shapes are stored, so these must never change.
+#[test]
+fn shapes_describe_every_part_of_a_type() {
+    #[derive(Serialize, Deserialize)]
+    struct Unit;
+    #[derive(Serialize, Deserialize)]
+    struct Wrapper(Option<Vec<u8>>);
+    #[derive(Serialize, Deserialize)]
+    struct Account {
+        email: Email,
+        #[serde(rename = "last-seen")]
+        seen: Duration,
+        friends: BTreeMap<Email, f32>,
+    }
+
+    assert_eq!(shape::<(Unit, Wrapper, Name)>(), "postcard(((),option(seq(u8)),u64))");
+    assert_eq!(
+        shape::<(NonZeroU8, Ipv4Addr, Result<String, ()>, Duration, u128, char)>(),
+        "postcard((u8,(u8,u8,u8,u8),{0:Ok:str,1:Err:()},(secs:u64,nanos:u32),u128,char))"
+    );
+    assert_eq!(
+        shape::<Account>(),
+        "postcard((email:str,last%2dseen:(secs:u64,nanos:u32),friends:map(str,f32)))"
+    );
+    assert_eq!(
+        shape::<Expression>(),
+        "postcard({0:Sum:(up2,opaque),1:Zero:(),2:Number:i64,3:Call:(arguments:seq(up3))})"
+    );
+    assert_eq!(shape::<(Email, u8)>(), "postcard((str,opaque))");
+}
+
+#[test]
+fn the_compact_codec_refuses_what_it_could_not_read_back() {
+    let skipped = failure(Compact.encode(&vec![Some(Sparse { note: None, count: 1 })]));
+    assert!(skipped.to_string().contains("field `note` is left out"), "{skipped}");
+    let untagged = failure(Codec::<Vec<Untagged>>::shape(&Compact));
+    assert!(untagged.to_string().contains("needs a self-describing format"), "{untagged}");
+    for damaged in [&[][..], &[1, 2]] {
+        let error = failure(Codec::<u8>::decode(&Compact, damaged));
+        assert!(matches!(error, TablesError::Codec { .. }));
+    }
+}
+
+#[cfg(feature = "json")]
+#[test]
+fn json_takes_self_describing_types_and_refuses_what_it_would_lose() -> Result<()> {
+    use kv_tables::{Json, Map};
+
+    kv_core::Database::in_memory().update(|tx| {
+        let map = Map::<u8, _>::open_with(tx, "map", Json)?;
+        let value = (Sparse { note: None, count: 1 }, Untagged::Number(2), Name::new("ada"));
+        map.put(tx, 1, &value)?;
+        assert_eq!(tx.bucket("map").get([1])?.unwrap(), r#"[{"count":1},2,"ada"]"#);
+        assert_eq!(map.get(tx, 1)?, Some(value));
+
+        let other = failure(Map::<u8, String>::open_with(tx, "map", Json));
+        assert!(matches!(other, TablesError::SchemaMismatch { .. }));
+        assert!(matches!(failure(Json.encode(&Some(f32::NAN))), TablesError::Codec { .. }));
+        Ok(())
+    })
+}
