@@ -1,0 +1,248 @@
+//! An engine around the subject's, through which a case counts, holds and fails its calls.
+
+use std::sync::{
+    Arc,
+    atomic::{AtomicU64, Ordering::SeqCst},
+};
+
+use kv_core::{
+    Database, Durability, Error, Limits, Result, Value,
+    engine::{
+        Backend, Batch, Capabilities, Condition, Direction, Engine, KeyRange, OpenOptions, Scan,
+        ScanHints, Snapshot,
+    },
+};
+use parking_lot::{Condvar, Mutex};
+
+use crate::{
+    context::{Context, Fixture},
+    support::PATIENCE,
+};
+
+/// A database whose engine is behind a [`Probe`].
+pub(crate) struct Probed {
+    pub(crate) db: Database,
+    pub(crate) probe: Arc<Probe>,
+}
+
+impl Probed {
+    pub(crate) fn open(cx: &Context) -> Result<Self> {
+        let probe = Arc::new(Probe { steps_allowed: u64::MAX.into(), ..Probe::default() });
+        let builder = Database::builder(Behind(cx.backend(), Arc::clone(&probe)));
+        Ok(Self { db: cx.open_with(builder.durability(Durability::Relaxed))?, probe })
+    }
+}
+
+impl Fixture for Probed {
+    fn provide(cx: &Context, body: impl FnOnce(&Self) -> Result<()>) -> Result<()> {
+        let probed = Self::open(cx)?;
+        body(&probed)?;
+        probed.probe.heal();
+        Ok(())
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Probe {
+    state: Mutex<State>,
+    changed: Condvar,
+    steps: AtomicU64,
+    steps_allowed: AtomicU64,
+}
+
+#[derive(Default)]
+struct State {
+    commits: Vec<Durability>,
+    /// Commits have returned that no sync or flush has covered.
+    unsynced: bool,
+    holding: bool,
+    held: bool,
+    commit_error: Option<Error>,
+    flush_error: Option<Error>,
+}
+
+/// Keeps commits from reaching the engine until it is dropped.
+pub(crate) struct Hold<'a>(&'a Probe);
+
+impl Probe {
+    /// Returns the durability of each commit that the engine has made since the last call.
+    pub(crate) fn take_commits(&self) -> Vec<Durability> {
+        std::mem::take(&mut self.state.lock().commits)
+    }
+
+    /// Returns how many steps scans have taken since the last call.
+    pub(crate) fn take_steps(&self) -> u64 {
+        self.steps.swap(0, SeqCst)
+    }
+
+    pub(crate) fn is_synced(&self) -> bool {
+        !self.state.lock().unsynced
+    }
+
+    pub(crate) fn wait_until_synced(&self) {
+        self.wait("the commits to be flushed", |state| !state.unsynced);
+    }
+
+    pub(crate) fn hold_commits(&self) -> Hold<'_> {
+        self.state.lock().holding = true;
+        Hold(self)
+    }
+
+    /// Has the next commit fail before it reaches the engine.
+    pub(crate) fn fail_next_commit(&self, error: Error) {
+        self.state.lock().commit_error = Some(error);
+    }
+
+    pub(crate) fn fail_flushes(&self, error: Error) {
+        self.state.lock().flush_error = Some(error);
+    }
+
+    /// Has every step of a scan fail with [`Error::Io`], once `steps` more have been taken.
+    pub(crate) fn fail_scans_after(&self, steps: u64) {
+        self.steps.store(0, SeqCst);
+        self.steps_allowed.store(steps, SeqCst);
+    }
+
+    /// Ends every failure that was asked for.
+    pub(crate) fn heal(&self) {
+        self.steps_allowed.store(u64::MAX, SeqCst);
+        let mut state = self.state.lock();
+        (state.commit_error, state.flush_error) = (None, None);
+    }
+
+    fn wait(&self, what: &str, is_done: fn(&State) -> bool) {
+        let mut state = self.state.lock();
+        self.changed.wait_while_for(&mut state, |state| !is_done(state), PATIENCE);
+        assert!(is_done(&state), "waited {PATIENCE:?} for {what}");
+    }
+
+    fn commit<T>(&self, durability: Durability, commit: impl FnOnce() -> Result<T>) -> Result<T> {
+        let mut state = self.state.lock();
+        state.held = state.holding;
+        self.changed.notify_all();
+        self.changed.wait_while(&mut state, |state| state.holding);
+        state.held = false;
+        state.commit_error.take().map_or(Ok(()), Err)?;
+        drop(state);
+        let outcome = commit()?;
+        let mut state = self.state.lock();
+        state.commits.push(durability);
+        state.unsynced = durability != Durability::Sync;
+        Ok(outcome)
+    }
+}
+
+impl Hold<'_> {
+    /// Waits until a commit is in flight: past every check, and not yet in the engine.
+    pub(crate) fn wait_for_commit(&self) {
+        self.0.wait("a commit to reach the engine", |state| state.held);
+    }
+}
+
+impl Drop for Hold<'_> {
+    fn drop(&mut self) {
+        self.0.state.lock().holding = false;
+        self.0.changed.notify_all();
+    }
+}
+
+/// A backend, engine, snapshot or scan of the subject's, behind the probe.
+struct Behind<T, P = Arc<Probe>>(T, P);
+
+impl Backend for Behind<Arc<dyn Backend>> {
+    fn name(&self) -> &str {
+        self.0.name()
+    }
+
+    fn capabilities(&self) -> Capabilities {
+        self.0.capabilities()
+    }
+
+    fn limits(&self) -> Limits {
+        self.0.limits()
+    }
+
+    fn open(&self, options: &OpenOptions) -> Result<Box<dyn Engine>> {
+        Ok(Box::new(Behind(self.0.open(options)?, Arc::clone(&self.1))))
+    }
+}
+
+impl Engine for Behind<Box<dyn Engine>> {
+    fn snapshot(&self) -> Result<Box<dyn Snapshot>> {
+        Ok(Box::new(Behind(self.0.snapshot()?, Arc::clone(&self.1))))
+    }
+
+    fn commit(&self, batch: &Batch<'_>, durability: Durability) -> Result<()> {
+        self.1.commit(durability, || self.0.commit(batch, durability))
+    }
+
+    fn commit_if(
+        &self,
+        batch: &Batch<'_>,
+        conditions: &[Condition<'_>],
+        durability: Durability,
+    ) -> Result<u64> {
+        self.1.commit(durability, || self.0.commit_if(batch, conditions, durability))
+    }
+
+    fn flush(&self) -> Result<()> {
+        self.1.state.lock().flush_error.clone().map_or(Ok(()), Err)?;
+        self.0.flush()?;
+        self.1.state.lock().unsynced = false;
+        self.1.changed.notify_all();
+        Ok(())
+    }
+
+    fn close(self: Box<Self>) -> Result<()> {
+        self.0.close()
+    }
+
+    fn check(&self) -> Result<()> {
+        self.0.check()
+    }
+}
+
+/// Counts and estimates keep their defaults, so that their steps pass through the probe.
+impl Snapshot for Behind<Box<dyn Snapshot>> {
+    fn get(&self, key: &[u8]) -> Result<Option<Value<'_>>> {
+        self.0.get(key)
+    }
+
+    fn scan(
+        &self,
+        range: KeyRange<'_>,
+        direction: Direction,
+        hints: ScanHints,
+    ) -> Result<Box<dyn Scan<'_> + '_>> {
+        Ok(Box::new(Behind(self.0.scan(range, direction, hints)?, &*self.1)))
+    }
+
+    fn version(&self) -> u64 {
+        self.0.version()
+    }
+}
+
+impl<'a> Scan<'a> for Behind<Box<dyn Scan<'a> + 'a>, &'a Probe> {
+    fn step(&mut self) -> Result<bool> {
+        if self.1.steps.fetch_add(1, SeqCst) >= self.1.steps_allowed.load(SeqCst) {
+            return Err(Error::io("cannot scan", "failed on purpose"));
+        }
+        self.0.step()
+    }
+
+    fn key(&self) -> &[u8] {
+        self.0.key()
+    }
+
+    fn value(&self) -> &[u8] {
+        self.0.value()
+    }
+
+    fn value_len(&self) -> usize {
+        self.0.value_len()
+    }
+
+    fn seek(&mut self, key: &[u8]) -> Result<bool> {
+        self.0.seek(key)
+    }
+}
