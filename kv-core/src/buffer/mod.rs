@@ -1,0 +1,304 @@
+//! A transaction's writes, held in an arena until it commits.
+//!
+//! Buckets are known here by their slot, the number that a transaction gives to each name that it
+//! uses. Ids are bound only at commit.
+
+mod overlay;
+mod sort;
+mod writes;
+
+use std::cell::RefCell;
+
+use bumpalo::Bump;
+pub(crate) use overlay::Overlay;
+pub(crate) use sort::sort_keeping_last;
+pub(crate) use writes::Writes;
+
+use crate::{
+    Limits, Result,
+    engine::{KeyRange, Write},
+    limits::{ENTRY_OVERHEAD, check_size},
+    span::INFINITY,
+};
+
+/// What lies under a bucket's buffered writes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Base {
+    /// Whatever is committed under this slot's name: the bucket's own, unless it was renamed.
+    Stored(usize),
+    /// The bucket was dropped or renamed away.
+    Nothing,
+    /// The id that a bulk load has filled.
+    Loaded(u64),
+}
+
+/// What a transaction did to a bucket as a whole.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Shape<'a> {
+    pub(crate) base: Base,
+    /// The bucket is to exist even if its base does not.
+    pub(crate) created: bool,
+    pub(crate) metadata: Option<&'a [u8]>,
+}
+
+impl Shape<'_> {
+    pub(crate) fn over(base: Base) -> Self {
+        Self { base, created: false, metadata: None }
+    }
+}
+
+/// All that a transaction did to one bucket, sorted.
+pub(crate) struct Edit<'a> {
+    pub(crate) slot: usize,
+    pub(crate) shape: Shape<'a>,
+    pub(crate) deleted_ranges: Vec<KeyRange<'a>>,
+    pub(crate) writes: Vec<Write<'a>>,
+}
+
+impl Edit<'_> {
+    /// Whether the name no longer stands for the bucket that it stood for.
+    pub(crate) fn replaces(&self) -> bool {
+        self.shape.base != Base::Stored(self.slot)
+    }
+}
+
+/// How much a transaction has buffered.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Usage {
+    pub(crate) bytes: u64,
+    pub(crate) writes: u64,
+}
+
+#[derive(Clone)]
+struct Pending<'a> {
+    shape: Shape<'a>,
+    writes: Writes<'a>,
+}
+
+impl<'a> Pending<'a> {
+    fn over(base: Base) -> Self {
+        Self { shape: Shape::over(base), writes: Writes::default() }
+    }
+
+    fn overlay(&mut self) -> Option<Overlay<'a>> {
+        (!self.writes.is_empty()).then(|| self.writes.order().clone())
+    }
+
+    fn into_edit(self, slot: usize) -> Option<Edit<'a>> {
+        let untouched = self.shape == Shape::over(Base::Stored(slot)) && self.writes.is_empty();
+        let (deleted_ranges, writes) = self.writes.into_sorted();
+        (!untouched).then_some(Edit { slot, shape: self.shape, deleted_ranges, writes })
+    }
+}
+
+#[derive(Default)]
+struct State<'a> {
+    /// By slot. Slots past the end are untouched.
+    buckets: Vec<Pending<'a>>,
+    savepoints: Vec<(u64, Vec<Pending<'a>>)>,
+    savepoints_made: u64,
+    usage: Usage,
+    sealed: Vec<Edit<'a>>,
+    /// Buckets as they were when a stream began, each kept while its owner lives.
+    #[cfg(feature = "async")]
+    frozen: Vec<(std::sync::Weak<()>, Pending<'a>)>,
+}
+
+impl<'a> State<'a> {
+    #[inline]
+    fn bucket(&mut self, slot: usize) -> &mut Pending<'a> {
+        while self.buckets.len() <= slot {
+            self.buckets.push(Pending::over(Base::Stored(self.buckets.len())));
+        }
+        &mut self.buckets[slot]
+    }
+
+    #[inline]
+    fn charge(&mut self, bytes: usize, limits: &Limits) -> Result<()> {
+        let bytes = self.usage.bytes + (bytes + ENTRY_OVERHEAD) as u64;
+        let writes = self.usage.writes + 1;
+        check_size("the transaction", bytes, limits.transaction_bytes)?;
+        check_size("the transaction's number of writes", writes, limits.transaction_writes)?;
+        self.usage = Usage { bytes, writes };
+        Ok(())
+    }
+}
+
+fn into_edits<'a>(buckets: impl Iterator<Item = Pending<'a>>) -> Vec<Edit<'a>> {
+    buckets.enumerate().filter_map(|(slot, pending)| pending.into_edit(slot)).collect()
+}
+
+type SharedState<'a> = RefCell<State<'a>>;
+
+self_cell::self_cell!(
+    struct Arena {
+        owner: Bump,
+        #[not_covariant]
+        dependent: SharedState,
+    }
+);
+
+/// Takes writes through `&self`, and lends them for as long as it lives.
+pub(crate) struct Buffer(Arena);
+
+impl Buffer {
+    pub(crate) fn new() -> Self {
+        Self(Arena::new(Bump::new(), |_| RefCell::default()))
+    }
+
+    #[inline]
+    pub(crate) fn write(&self, slot: usize, write: Write<'_>, limits: &Limits) -> Result<()> {
+        self.0.with_dependent(|arena, state| {
+            let mut state = state.borrow_mut();
+            state.charge(write.key.len() + write.value.map_or(0, <[u8]>::len), limits)?;
+            let value = write.value.map(|value| &*arena.alloc_slice_copy(value));
+            let bucket = state.bucket(slot);
+            bucket.shape.created |= value.is_some();
+            bucket.writes.push(Write { key: arena.alloc_slice_copy(write.key), value });
+            Ok(())
+        })
+    }
+
+    pub(crate) fn delete_range(
+        &self,
+        slot: usize,
+        range: KeyRange<'_>,
+        limits: &Limits,
+    ) -> Result<()> {
+        self.0.with_dependent(|arena, state| {
+            let mut state = state.borrow_mut();
+            let end = Some(range.end).filter(|end| *end != INFINITY);
+            state.charge(range.start.len() + end.map_or(0, <[u8]>::len), limits)?;
+            let start = arena.alloc_slice_copy(range.start);
+            let end = end.map_or(INFINITY, |end| arena.alloc_slice_copy(end));
+            state.bucket(slot).writes.delete_range(KeyRange { start, end });
+            Ok(())
+        })
+    }
+
+    /// Makes the bucket exist, and sets its metadata if some is given.
+    pub(crate) fn create(
+        &self,
+        slot: usize,
+        metadata: Option<&[u8]>,
+        limits: &Limits,
+    ) -> Result<()> {
+        self.0.with_dependent(|arena, state| {
+            let mut state = state.borrow_mut();
+            state.charge(metadata.map_or(0, <[u8]>::len), limits)?;
+            let shape = &mut state.bucket(slot).shape;
+            shape.created = true;
+            shape.metadata = metadata.map(|new| &*arena.alloc_slice_copy(new)).or(shape.metadata);
+            Ok(())
+        })
+    }
+
+    /// Forgets the bucket's writes and puts `base` under its name.
+    pub(crate) fn replace(&self, slot: usize, base: Base, limits: &Limits) -> Result<()> {
+        self.0.with_dependent(|_, state| {
+            let mut state = state.borrow_mut();
+            state.charge(0, limits)?;
+            *state.bucket(slot) = Pending::over(base);
+            Ok(())
+        })
+    }
+
+    pub(crate) fn rename(&self, from: usize, to: usize, limits: &Limits) -> Result<()> {
+        self.0.with_dependent(|_, state| {
+            let mut state = state.borrow_mut();
+            state.charge(0, limits)?;
+            *state.bucket(to) = std::mem::replace(state.bucket(from), Pending::over(Base::Nothing));
+            Ok(())
+        })
+    }
+
+    /// Returns the buffered value or delete of a key, or else where to look for it.
+    #[inline]
+    pub(crate) fn get(&self, slot: usize, key: &[u8]) -> Result<Option<&[u8]>, Base> {
+        self.0.with_dependent(|_, state| match state.borrow_mut().buckets.get_mut(slot) {
+            Some(bucket) => bucket.writes.get(key).ok_or(bucket.shape.base),
+            None => Err(Base::Stored(slot)),
+        })
+    }
+
+    pub(crate) fn shape(&self, slot: usize) -> Shape<'_> {
+        self.0.with_dependent(|_, state| {
+            let shape = state.borrow().buckets.get(slot).map(|bucket| bucket.shape);
+            shape.unwrap_or(Shape::over(Base::Stored(slot)))
+        })
+    }
+
+    /// Returns the bucket's writes as they are now, unless it has none.
+    pub(crate) fn overlay(&self, slot: usize) -> Option<Overlay<'_>> {
+        self.0.with_dependent(|_, state| state.borrow_mut().buckets.get_mut(slot)?.overlay())
+    }
+
+    pub(crate) fn usage(&self) -> Usage {
+        self.0.with_dependent(|_, state| state.borrow().usage)
+    }
+
+    pub(crate) fn savepoint(&self) -> u64 {
+        self.0.with_dependent(|_, state| {
+            let state = &mut *state.borrow_mut();
+            for bucket in &mut state.buckets {
+                bucket.writes.order();
+            }
+            state.savepoints_made += 1;
+            state.savepoints.push((state.savepoints_made, state.buckets.clone()));
+            state.savepoints_made
+        })
+    }
+
+    /// Ends a savepoint and all later ones. Returns `false` if it had ended already.
+    pub(crate) fn end_savepoint(&self, savepoint: u64, roll_back: bool) -> bool {
+        self.0.with_dependent(|_, state| {
+            let state = &mut *state.borrow_mut();
+            let Some(at) = state.savepoints.iter().rposition(|(id, _)| *id == savepoint) else {
+                return false;
+            };
+            if let Some((_, saved)) = state.savepoints.drain(at..).next().filter(|_| roll_back) {
+                state.buckets = saved;
+            }
+            true
+        })
+    }
+
+    /// Returns a sorted copy of the edits so far.
+    pub(crate) fn edits(&self) -> Vec<Edit<'_>> {
+        self.0.with_dependent(|_, state| into_edits(state.borrow().buckets.iter().cloned()))
+    }
+
+    /// Sorts the edits in place, the first time, and lends them. The buffer takes no more writes.
+    pub(crate) fn seal(&mut self) -> &[Edit<'_>] {
+        self.0.with_dependent_mut(|_, state| {
+            let state = state.get_mut();
+            if !state.buckets.is_empty() {
+                state.sealed = into_edits(state.buckets.drain(..));
+            }
+            state.sealed.as_slice()
+        })
+    }
+}
+
+#[cfg(feature = "async")]
+impl Buffer {
+    /// Keeps the bucket as it is now, for as long as `owner` lives.
+    pub(crate) fn freeze(&self, slot: usize, owner: &std::sync::Arc<()>) {
+        self.0.with_dependent(|_, state| {
+            let state = &mut *state.borrow_mut();
+            state.bucket(slot).writes.order();
+            let bucket = state.bucket(slot).clone();
+            state.frozen.retain(|(owner, _)| owner.strong_count() > 0);
+            state.frozen.push((std::sync::Arc::downgrade(owner), bucket));
+        });
+    }
+
+    pub(crate) fn frozen(&self, owner: &std::sync::Arc<()>) -> Option<(Base, Option<Overlay<'_>>)> {
+        self.0.with_dependent(|_, state| {
+            let (frozen, owner) =
+                (&mut state.borrow_mut().frozen, std::sync::Arc::downgrade(owner));
+            let (_, bucket) = frozen.iter_mut().find(|(other, _)| other.ptr_eq(&owner))?;
+            Some((bucket.shape.base, bucket.overlay()))
+        })
+    }
+}

@@ -1,0 +1,42 @@
+use crate::engine::Write;
+
+/// Sorts writes by key, and keeps only the last write of each key.
+pub(crate) fn sort_keeping_last(writes: &mut Vec<Write<'_>>) {
+    if writes.is_sorted_by(|a, b| a.key < b.key) {
+        return;
+    }
+    // Comparing eight bytes that lie beside the index saves a cache miss for each comparison.
+    let skip = shared_prefix_len(writes);
+    let mut order: Vec<(u64, usize)> =
+        writes.iter().enumerate().map(|(at, write)| (head(&write.key[skip..]), at)).collect();
+    order.sort_unstable_by_key(|(head, _)| *head);
+
+    let mut sorted = Vec::with_capacity(writes.len());
+    for tied in order.chunk_by_mut(|a, b| a.0 == b.0) {
+        tied.sort_unstable_by_key(|&(_, at)| (writes[at].key, at));
+        let same_key = tied.chunk_by(|a, b| writes[a.1].key == writes[b.1].key);
+        sorted.extend(same_key.filter_map(<[_]>::last).map(|&(_, at)| writes[at]));
+    }
+    *writes = sorted;
+}
+
+fn shared_prefix_len(writes: &[Write<'_>]) -> usize {
+    let mut shared = writes.first().map_or(&[][..], |write| write.key);
+    for write in writes {
+        if shared.is_empty() {
+            break;
+        }
+        if !write.key.starts_with(shared) {
+            shared = &shared[..shared.iter().zip(write.key).take_while(|(a, b)| a == b).count()];
+        }
+    }
+    shared.len()
+}
+
+fn head(key: &[u8]) -> u64 {
+    u64::from_be_bytes(key.first_chunk().copied().unwrap_or_else(|| {
+        let mut padded = [0; 8];
+        padded[..key.len()].copy_from_slice(key);
+        padded
+    }))
+}

@@ -1,0 +1,183 @@
+use std::path::{Path, PathBuf};
+
+use super::{Batch, Condition, Snapshot};
+use crate::{Durability, Error, Limits, Result, Value};
+
+/// A kind of engine with its tuning: what [`Database::builder`](crate::Database::builder) takes.
+pub trait Backend: Send + Sync + 'static {
+    /// The name in the database's marker and in URLs: lower-case letters, digits and hyphens.
+    fn name(&self) -> &str;
+
+    /// Where the data lives, and who may share it.
+    fn capabilities(&self) -> Capabilities {
+        Capabilities::default()
+    }
+
+    /// The engine's own limits on what users store, where they are below [`Limits::MAX`].
+    fn limits(&self) -> Limits {
+        Limits::MAX
+    }
+
+    /// Opens the engine.
+    ///
+    /// With [`Storage::Directory`] the directory exists and the lock is held. If
+    /// [`OpenOptions::create`] is set it is empty, and a crash before this call returns discards
+    /// it; the files that it holds on return are synced for you.
+    ///
+    /// # Errors
+    /// [`Error::Corrupt`] if the engine's files are missing and `create` is not set: an engine
+    /// must never start afresh in their place.
+    fn open(&self, options: &OpenOptions) -> Result<Box<dyn Engine>>;
+}
+
+impl<B: Backend + ?Sized> Backend for std::sync::Arc<B> {
+    fn name(&self) -> &str {
+        (**self).name()
+    }
+
+    fn capabilities(&self) -> Capabilities {
+        (**self).capabilities()
+    }
+
+    fn limits(&self) -> Limits {
+        (**self).limits()
+    }
+
+    fn open(&self, options: &OpenOptions) -> Result<Box<dyn Engine>> {
+        (**self).open(options)
+    }
+}
+
+/// An open engine.
+///
+/// One commit runs at a time, though not always on the same thread. Snapshots are taken and read,
+/// and `flush` is called, while it runs.
+pub trait Engine: Send + Sync + 'static {
+    /// Returns the state after the latest commit. It never shows part of a commit, nor a
+    /// [`Durability::Sync`] commit that is not yet durable, and it never waits for one.
+    fn snapshot(&self) -> Result<Box<dyn Snapshot>>;
+
+    /// Applies the whole batch or none of it. A `Sync` commit makes all earlier ones durable too.
+    ///
+    /// # Errors
+    /// [`Error::Full`], [`Error::TooLarge`], [`Error::Conflict`], [`Error::SnapshotExpired`],
+    /// [`Error::Unavailable`], [`Error::ReadOnly`] and [`Error::NeedsRecovery`] promise that
+    /// nothing was applied. Any other error, or a panic, counts as an unknown outcome, and the
+    /// database refuses further writes.
+    fn commit(&self, batch: &Batch<'_>, durability: Durability) -> Result<()>;
+
+    /// Makes every commit that has returned durable. It is called about once a second after
+    /// [`Durability::Relaxed`] commits, and before closing.
+    fn flush(&self) -> Result<()>;
+
+    /// Releases the engine, reporting what dropping it could not. No snapshot is alive.
+    fn close(self: Box<Self>) -> Result<()> {
+        Ok(())
+    }
+
+    /// Runs the engine's own integrity check, if it has one.
+    ///
+    /// # Errors
+    /// [`Error::Corrupt`] for the damage that it finds.
+    fn check(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Takes the place of `commit` under [`Sharing::ManyWriters`]: applies the batch, which may be
+    /// empty, if every condition holds. Returns the [version](Snapshot::version) that it made.
+    ///
+    /// # Errors
+    /// [`Error::Conflict`] if a condition does not hold; otherwise as for `commit`.
+    fn commit_if(
+        &self,
+        _batch: &Batch<'_>,
+        _conditions: &[Condition<'_>],
+        _durability: Durability,
+    ) -> Result<u64> {
+        Err(Error::invalid_input("an engine with many writers must implement `commit_if`"))
+    }
+
+    /// Reads keys from the latest commit, all from the same one. A networked engine overrides it
+    /// to save the round trip that takes a snapshot.
+    fn get_latest(&self, keys: &[&[u8]]) -> Result<Vec<Option<Vec<u8>>>> {
+        let snapshot = self.snapshot()?;
+        let values = snapshot.get_many(keys)?;
+        Ok(values.into_iter().map(|value| value.map(Value::into_vec)).collect())
+    }
+}
+
+/// What a [`Backend`] can do. The default describes an embedded engine in a directory.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Capabilities {
+    /// Where the data lives.
+    pub storage: Storage,
+    /// Who may have it open at once.
+    pub sharing: Sharing,
+    /// The engine cannot write, so every handle is read-only.
+    pub read_only: bool,
+}
+
+impl Capabilities {
+    /// Describes an engine that can write.
+    pub const fn new(storage: Storage, sharing: Sharing) -> Self {
+        Self { storage, sharing, read_only: false }
+    }
+}
+
+/// Where an engine keeps its data.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Storage {
+    /// In a directory, whose marker, lock and creation this crate looks after.
+    #[default]
+    Directory,
+    /// In the process, until the database closes.
+    Memory,
+    /// Behind a network address.
+    Service,
+}
+
+/// Which handles may have one database open at once.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Sharing {
+    /// One handle, even if it only reads.
+    OneHandle,
+    /// One writing handle, or any number of read-only ones.
+    #[default]
+    WriterOrReaders,
+    /// One writing handle, and read-only ones in other processes beside it.
+    WriterAndReaders,
+    /// Any number of writing handles. Commits go through [`Engine::commit_if`].
+    ManyWriters,
+}
+
+/// What [`Backend::open`] is asked for.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct OpenOptions {
+    /// The engine's own directory, canonical; or a service's address as the user gave it.
+    pub path: PathBuf,
+    /// The directory is new, and the engine is to create its files there.
+    pub create: bool,
+    /// No commit will be made, and the data must not change.
+    pub read_only: bool,
+    /// The bytes of cache that the user asked for.
+    pub cache_size: Option<usize>,
+}
+
+impl OpenOptions {
+    /// Returns a service's address.
+    ///
+    /// # Errors
+    /// [`Error::InvalidInput`] if it is not UTF-8.
+    pub fn address(&self) -> Result<&str> {
+        self.path.to_str().ok_or_else(|| Error::invalid_input("the address is not UTF-8"))
+    }
+
+    /// Returns the directory that the user opened, for errors to name.
+    pub fn database_path(&self) -> &Path {
+        self.path.parent().unwrap_or(&self.path)
+    }
+}

@@ -1,0 +1,159 @@
+use std::ops::Bound;
+
+use crate::{Estimate, Result, Value};
+
+/// One unchanging state of the keyspace.
+///
+/// One thread uses it at a time, with any number of scans open. It may serve several
+/// transactions in turn, as long as nothing is committed in between.
+pub trait Snapshot: Send + 'static {
+    /// Returns the value under `key`.
+    fn get(&self, key: &[u8]) -> Result<Option<Value<'_>>>;
+
+    /// Starts a scan that stands before the range's first key in `direction`.
+    fn scan(
+        &self,
+        range: KeyRange<'_>,
+        direction: Direction,
+        hints: ScanHints,
+    ) -> Result<Box<dyn Scan<'_> + '_>>;
+
+    /// Returns the value under each key. The keys come in ascending order, and may repeat.
+    fn get_many(&self, keys: &[&[u8]]) -> Result<Vec<Option<Value<'_>>>> {
+        keys.iter().map(|key| self.get(key)).collect()
+    }
+
+    /// Counts the keys in a range, stopping at `limit`.
+    fn count(&self, range: KeyRange<'_>, limit: u64) -> Result<u64> {
+        let mut scan = self.scan(range, Direction::Forward, ScanHints::keys_up_to(limit))?;
+        let mut count = 0;
+        while count < limit && scan.step()? {
+            count += 1;
+        }
+        Ok(count)
+    }
+
+    /// Estimates a range within one bucket from the stored samples. Only an engine that can have
+    /// this same method run nearer to the data overrides it.
+    fn estimate(&self, range: KeyRange<'_>) -> Result<Estimate> {
+        crate::query::estimate_stored(self, range)
+    }
+
+    /// Under [`Sharing::ManyWriters`](super::Sharing::ManyWriters), the number of the latest
+    /// commit that this snapshot shows. It grows with each commit, and stays below 2⁵⁶.
+    fn version(&self) -> u64 {
+        0
+    }
+}
+
+/// A pass over a range in one direction. `'a` is the borrow of its snapshot.
+///
+/// The methods that give the current entry are called only after `step` returned `true`. After an
+/// error the scan is dropped, and after `false` it is dropped or made to seek.
+pub trait Scan<'a> {
+    /// Moves to the next entry, and returns `false` if there is none.
+    ///
+    /// # Errors
+    /// Any failure to read. It must never look like the end.
+    fn step(&mut self) -> Result<bool>;
+
+    /// Lends the current key.
+    fn key(&self) -> &[u8];
+
+    /// Lends the current value. It is not called under [`ScanHints::no_values`].
+    fn value(&self) -> &[u8];
+
+    /// Returns the length of the current value.
+    fn value_len(&self) -> usize {
+        self.value().len()
+    }
+
+    /// Gives the current key for as long as the snapshot lives. Override it to save the copy.
+    fn keep_key(&self) -> Value<'a> {
+        Value::copied(self.key())
+    }
+
+    /// Gives the current value for as long as the snapshot lives. Override it to save the copy.
+    /// The value is not asked for again before the next step.
+    fn take_value(&mut self) -> Value<'a> {
+        Value::copied(self.value())
+    }
+
+    /// Makes the next step land on `key`, or on the nearest key past it in the scan's direction.
+    /// `key` lies within the scan's range, on either side of the current entry.
+    ///
+    /// Returns `false` if a new scan would be as cheap, and one is then started in its place.
+    fn seek(&mut self, _key: &[u8]) -> Result<bool> {
+        Ok(false)
+    }
+
+    /// Steps and takes the entry. The default makes that one dynamic call in place of three.
+    fn next_entry(&mut self) -> Result<Option<(Value<'a>, Value<'a>)>> {
+        Ok(if self.step()? { Some((self.keep_key(), self.take_value())) } else { None })
+    }
+
+    /// Steps and lends the entry. The default makes that one dynamic call in place of three.
+    fn next_slices(&mut self) -> Result<Option<(&[u8], &[u8])>> {
+        Ok(if self.step()? { Some((self.key(), self.value())) } else { None })
+    }
+}
+
+/// The keys from `start` up to but not including `end`. `start` is always below `end`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct KeyRange<'a> {
+    /// The least key in the range.
+    pub start: &'a [u8],
+    /// The least key above the range.
+    pub end: &'a [u8],
+}
+
+impl<'a> KeyRange<'a> {
+    /// Returns the range in the form that ordered collections take.
+    pub fn bounds(self) -> (Bound<&'a [u8]>, Bound<&'a [u8]>) {
+        (Bound::Included(self.start), Bound::Excluded(self.end))
+    }
+
+    /// Whether `key` lies in the range.
+    pub fn contains(self, key: &[u8]) -> bool {
+        self.start <= key && key < self.end
+    }
+}
+
+/// The order of a scan.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Direction {
+    /// Ascending keys.
+    #[default]
+    Forward,
+    /// Descending keys.
+    Backward,
+}
+
+impl Direction {
+    pub(crate) fn reversed(self) -> Self {
+        match self {
+            Self::Forward => Self::Backward,
+            Self::Backward => Self::Forward,
+        }
+    }
+}
+
+/// How a scan is likely to be used. An engine may ignore all of it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ScanHints {
+    /// Only keys and the lengths of values will be asked for.
+    pub no_values: bool,
+    /// How many steps are expected at most. More may still be taken.
+    pub limit: Option<u64>,
+    /// How many entries the user wants fetched at a time.
+    pub prefetch: Option<usize>,
+}
+
+impl ScanHints {
+    pub(crate) const KEYS: Self = Self { no_values: true, limit: None, prefetch: None };
+
+    pub(crate) fn keys_up_to(limit: u64) -> Self {
+        Self { limit: Some(limit), ..Self::KEYS }
+    }
+}

@@ -1,0 +1,321 @@
+//! Storage format 1: how buckets, samples and the catalog lie in an engine's flat keyspace.
+//!
+//! `docs/format.md` gives every byte.
+
+use std::sync::Arc;
+
+use crate::{
+    Error, Result, Value,
+    engine::{KeyRange, MAX_KEY},
+    span::{Bytes, INFINITY, next_prefix_in_place},
+};
+
+pub(crate) const VERSION: u32 = 1;
+
+pub(crate) const HEADER_KEY: &[u8] = &[0x00];
+const CATALOG_TAG: u8 = 0x01;
+const UNLISTED_TAG: u8 = 0x02;
+const SAMPLE_TAG: u8 = 0x03;
+/// The first byte of the lowest bucket id. The tags between the samples and it are reserved.
+const FIRST_DATA_BYTE: u8 = 0x10;
+/// Ids too large for one byte start with this plus their length.
+const LONG_ID: u8 = 0xf0;
+
+pub(crate) const SAMPLES: KeyRange<'_> = KeyRange { start: &[SAMPLE_TAG], end: &[SAMPLE_TAG + 1] };
+pub(crate) const DATA: KeyRange<'_> = KeyRange { start: &[FIRST_DATA_BYTE], end: &[0xff] };
+
+/// Level 0 is the data itself. Levels 1 and up are ever thinner samples of it.
+pub(crate) const TOP_LEVEL: u8 = 6;
+
+/// How many keys one entry at `level` stands for: 1, 64, 1,024, and 16 times more at each level.
+pub(crate) fn weight(level: u8) -> u64 {
+    if level == 0 { 1 } else { 1 << (2 + 4 * level) }
+}
+
+/// The highest level that has an entry for a user's key.
+#[inline]
+pub(crate) fn level_of(key: &[u8]) -> u8 {
+    let zeros = xxhash_rust::xxh3::xxh3_64(key).leading_zeros() as u8;
+    (zeros.saturating_sub(2) / 4).min(TOP_LEVEL)
+}
+
+pub(crate) fn encode_sample(value: &[u8]) -> [u8; 4] {
+    (value.len() as u32).to_be_bytes()
+}
+
+pub(crate) fn decode_sample(bytes: &[u8]) -> Result<usize> {
+    let bytes = bytes.try_into().map_err(|_| Error::corrupt("a sample is not 4 bytes long"))?;
+    Ok(u32::from_be_bytes(bytes) as usize)
+}
+
+/// The leading bytes that one family of keys shares.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Prefix {
+    len: u8,
+    bytes: [u8; Self::CAPACITY],
+}
+
+impl Prefix {
+    const CAPACITY: usize = 11;
+    pub(crate) const CATALOG: Self = Self::tag(CATALOG_TAG);
+    pub(crate) const UNLISTED: Self = Self::tag(UNLISTED_TAG);
+
+    const fn tag(tag: u8) -> Self {
+        let mut bytes = [0; Self::CAPACITY];
+        bytes[0] = tag;
+        Self { len: 1, bytes }
+    }
+
+    /// The prefix of a bucket's data (level 0) or of one level of its samples.
+    #[inline]
+    pub(crate) fn bucket(id: u64, level: u8) -> Self {
+        let short = id < u64::from(LONG_ID - FIRST_DATA_BYTE);
+        if short && level == 0 {
+            return Self::tag(FIRST_DATA_BYTE + id as u8);
+        }
+        let mut prefix = Self { len: 0, bytes: [0; Self::CAPACITY] };
+        if level > 0 {
+            prefix.push(&[SAMPLE_TAG, level]);
+        }
+        if short {
+            prefix.push(&[FIRST_DATA_BYTE + id as u8]);
+        } else {
+            let digits = &id.to_be_bytes()[id.leading_zeros() as usize / 8..];
+            prefix.push(&[LONG_ID + digits.len() as u8]);
+            prefix.push(digits);
+        }
+        prefix
+    }
+
+    fn push(&mut self, bytes: &[u8]) {
+        self.bytes[usize::from(self.len)..][..bytes.len()].copy_from_slice(bytes);
+        self.len += bytes.len() as u8;
+    }
+
+    #[inline]
+    pub(crate) fn bytes(&self) -> &[u8] {
+        &self.bytes[..usize::from(self.len)]
+    }
+
+    /// Lends the prefixed key, built on the stack. `key` is within the format's limit.
+    #[inline]
+    pub(crate) fn with_key<T>(&self, key: &[u8], use_key: impl FnOnce(&[u8]) -> T) -> T {
+        const SHORT: usize = 64;
+        let (mut short, mut long);
+        let buffer: &mut [u8] = if key.len() + Self::CAPACITY <= SHORT {
+            short = [0; SHORT];
+            &mut short
+        } else {
+            long = [0; MAX_KEY];
+            &mut long
+        };
+        let start = usize::from(self.len);
+        buffer[..Self::CAPACITY].copy_from_slice(&self.bytes);
+        buffer[start..start + key.len()].copy_from_slice(key);
+        use_key(&buffer[..start + key.len()])
+    }
+
+    pub(crate) fn key(&self, key: &[u8]) -> Bytes {
+        self.with_key(key, Bytes::from_slice)
+    }
+
+    /// Lends the engine's range for a range of users' keys.
+    #[inline]
+    pub(crate) fn with_range<T>(
+        &self,
+        range: KeyRange<'_>,
+        use_range: impl FnOnce(KeyRange<'_>) -> T,
+    ) -> T {
+        self.with_key(range.start, |start| {
+            if range.end == INFINITY {
+                let mut end = *self;
+                // No prefix starts with 0xff, so there always is a next one.
+                let len = next_prefix_in_place(&mut end.bytes[..usize::from(self.len)]);
+                use_range(KeyRange { start, end: &end.bytes[..len] })
+            } else {
+                self.with_key(range.end, |end| use_range(KeyRange { start, end }))
+            }
+        })
+    }
+}
+
+/// A key of a bucket's data or samples, taken apart.
+pub(crate) struct BucketKey<'a> {
+    pub(crate) id: u64,
+    pub(crate) level: u8,
+    pub(crate) key: &'a [u8],
+}
+
+impl<'a> BucketKey<'a> {
+    pub(crate) fn parse(stored: &'a [u8]) -> Option<Self> {
+        let (level, rest) = match stored {
+            [SAMPLE_TAG, level @ 1..=TOP_LEVEL, rest @ ..] => (*level, rest),
+            _ => (0, stored),
+        };
+        let (id, key) = match rest.split_first()? {
+            (first @ FIRST_DATA_BYTE..=0xef, key) => (u64::from(first - FIRST_DATA_BYTE), key),
+            (first @ 0xf1..=0xf8, rest) => {
+                let (digits, key) = rest.split_at_checked(usize::from(first - LONG_ID))?;
+                (digits.iter().fold(0, |id, digit| id << 8 | u64::from(*digit)), key)
+            }
+            _ => return None,
+        };
+        stored.starts_with(Prefix::bucket(id, level).bytes()).then_some(Self { id, level, key })
+    }
+}
+
+/// Returns the leading bytes that a stored key shares with all others of its kind: those of one
+/// bucket, of one level of its samples, or of the catalog.
+pub fn partition_of(key: &[u8]) -> &[u8] {
+    let len = BucketKey::parse(key).map_or(key.len().min(1), |parsed| key.len() - parsed.key.len());
+    &key[..len]
+}
+
+/// The counters that outlive a handle.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Header {
+    pub(crate) next_id: u64,
+    /// No commit has had a higher sequence number.
+    pub(crate) sequence_ceiling: u64,
+}
+
+impl Header {
+    pub(crate) fn encode(self) -> Vec<u8> {
+        let counters = [self.next_id.to_be_bytes(), self.sequence_ceiling.to_be_bytes()];
+        [&VERSION.to_be_bytes(), counters.as_flattened()].concat()
+    }
+
+    pub(crate) fn version(stored: &[u8]) -> Option<u32> {
+        stored.first_chunk().copied().map(u32::from_be_bytes)
+    }
+
+    pub(crate) fn decode(stored: Option<&[u8]>) -> Result<Self> {
+        let Some(stored) = stored else { return Ok(Self::default()) };
+        let counters = stored.strip_prefix(&VERSION.to_be_bytes()).map(<[u8]>::as_chunks);
+        let header = match counters {
+            Some((&[next_id, ceiling], [])) => Self {
+                next_id: u64::from_be_bytes(next_id),
+                sequence_ceiling: u64::from_be_bytes(ceiling),
+            },
+            _ => return Err(Error::corrupt("the header is malformed")),
+        };
+        // Nothing counts this far, and refusing it here keeps every later addition in range.
+        if header.next_id.max(header.sequence_ceiling) > u64::MAX / 2 {
+            return Err(Error::corrupt("the header's counters are out of range"));
+        }
+        Ok(header)
+    }
+}
+
+/// What the catalog holds under a bucket's name: its id, then its metadata.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Listing {
+    id: u64,
+    encoded: Arc<[u8]>,
+}
+
+impl Listing {
+    pub(crate) fn new(id: u64, metadata: &[u8]) -> Self {
+        Self { id, encoded: [&id.to_be_bytes(), metadata].concat().into() }
+    }
+
+    pub(crate) fn decode(stored: &[u8]) -> Result<Self> {
+        let id = stored.first_chunk().ok_or_else(|| Error::corrupt("a catalog entry is cut short"));
+        Ok(Self { id: u64::from_be_bytes(*id?), encoded: stored.into() })
+    }
+
+    pub(crate) fn id(&self) -> u64 {
+        self.id
+    }
+
+    pub(crate) fn metadata(&self) -> &[u8] {
+        &self.encoded[size_of::<u64>()..]
+    }
+
+    pub(crate) fn into_metadata(self) -> Value<'static> {
+        Value::from(self.encoded).without_prefix(size_of::<u64>())
+    }
+
+    pub(crate) fn encoded(&self) -> &[u8] {
+        &self.encoded
+    }
+}
+
+/// Why an id that has no name may still have keys.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Unlisted {
+    /// Its keys are garbage.
+    Dropped,
+    /// A bulk load is filling it, and holds it until this second of Unix time.
+    Leased { until: u64 },
+}
+
+impl Unlisted {
+    pub(crate) fn key(id: u64) -> Bytes {
+        Prefix::UNLISTED.key(&id.to_be_bytes())
+    }
+
+    /// Reads the id from a key whose prefix has been removed.
+    pub(crate) fn decode_id(key: &[u8]) -> Result<u64> {
+        let id = key.try_into().map_err(|_| Error::corrupt("an unlisted id is malformed"))?;
+        Ok(u64::from_be_bytes(id))
+    }
+
+    pub(crate) fn encode(self) -> Vec<u8> {
+        match self {
+            Self::Dropped => Vec::new(),
+            Self::Leased { until } => until.to_be_bytes().to_vec(),
+        }
+    }
+
+    pub(crate) fn decode(stored: &[u8]) -> Result<Self> {
+        match stored.as_chunks() {
+            ([], []) => Ok(Self::Dropped),
+            (&[until], []) => Ok(Self::Leased { until: u64::from_be_bytes(until) }),
+            _ => Err(Error::corrupt("a bulk load's lease is malformed")),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ids_keep_their_order_and_parse_back() {
+        let ids = [0, 1, 223, 224, 255, 256, 65_535, 65_536, 1 << 56, u64::MAX];
+        for level in 0..=TOP_LEVEL {
+            let keys = ids.map(|id| Prefix::bucket(id, level).key(b"\xff\xff"));
+            assert!(keys.is_sorted());
+            for (id, key) in ids.into_iter().zip(&keys) {
+                let parsed = BucketKey::parse(key).unwrap();
+                assert_eq!((parsed.id, parsed.level, parsed.key), (id, level, &b"\xff\xff"[..]));
+                assert_eq!(partition_of(key), Prefix::bucket(id, level).bytes());
+            }
+        }
+    }
+
+    #[test]
+    fn prefixes_are_pinned() {
+        assert_eq!(Prefix::bucket(0, 0).bytes(), [0x10]);
+        assert_eq!(Prefix::bucket(223, 0).bytes(), [0xef]);
+        assert_eq!(Prefix::bucket(224, 0).bytes(), [0xf1, 0xe0]);
+        assert_eq!(Prefix::bucket(256, 2).bytes(), [0x03, 0x02, 0xf2, 0x01, 0x00]);
+    }
+
+    #[test]
+    fn an_id_in_more_bytes_than_it_needs_is_refused() {
+        assert!(BucketKey::parse(&[0xf1, 0x01]).is_none());
+        assert!(BucketKey::parse(&[0xf2, 0x00, 0xff]).is_none());
+    }
+
+    #[test]
+    fn each_level_holds_its_share_of_keys() {
+        let keys = 1 << 19;
+        for level in 1..=2 {
+            let held = (0..keys).filter(|n: &u64| level_of(&n.to_be_bytes()) >= level).count();
+            let estimate = held as u64 * weight(level);
+            assert!(estimate.abs_diff(keys) < keys / 8, "level {level} gives {estimate}");
+        }
+    }
+}

@@ -1,0 +1,231 @@
+//! A database's directory: what is in it, its lock, and its atomic creation.
+//!
+//! Creation writes the marker under a temporary name, lets the engine make its files, syncs them,
+//! and then renames the marker. So the engine's folder is only ever discarded beside an unfinished
+//! marker, and never because the real one has gone missing.
+
+use std::{
+    fs::{self, File, TryLockError},
+    io::{self, ErrorKind},
+    path::{Path, PathBuf},
+};
+
+use tempfile::TempDir;
+
+use super::{
+    Settings,
+    marker::{MARKER, marker_text, read_marker},
+};
+use crate::{Error, Result, engine::Sharing};
+
+const UNFINISHED_MARKER: &str = "kv.format.new";
+const LOCK: &str = "kv.lock";
+const ENGINE: &str = "engine";
+/// What file systems and desktops put in any directory.
+const HARMLESS: [&str; 2] = ["lost+found", ".DS_Store"];
+
+/// Returns the name of the engine that the database at `path` belongs to, changing nothing.
+///
+/// # Errors
+/// [`Error::NotFound`] if nothing is there; [`Error::NotADatabase`] if something else is;
+/// [`Error::NewerFormat`] if a later release wrote it.
+pub fn engine_of(path: impl AsRef<Path>) -> Result<String> {
+    let path = path.as_ref();
+    inspect(path)?.ok_or_else(|| Error::NotFound { path: path.into() })
+}
+
+/// Returns the database's engine, or `None` if one could be created here.
+fn inspect(path: &Path) -> Result<Option<String>> {
+    if let Some(engine) = read_marker(path)? {
+        return Ok(Some(engine));
+    }
+    let refuse = |reason: String| Err(Error::NotADatabase { path: path.into(), reason });
+    let names = fs::read_dir(path).and_then(|entries| {
+        entries.map(|entry| Ok(entry?.file_name())).collect::<io::Result<Vec<_>>>()
+    });
+    let names = match names {
+        Ok(names) => names,
+        Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
+        Err(error) if error.kind() == ErrorKind::NotADirectory => {
+            return refuse("it is not a directory".into());
+        }
+        Err(error) => return Err(failed("read", path)(error)),
+    };
+    // Another process may be creating it. Checking in this order cannot miss both of its markers.
+    let unfinished = path.join(UNFINISHED_MARKER).exists();
+    if let Some(engine) = read_marker(path)? {
+        return Ok(Some(engine));
+    }
+    let foreign = names.iter().filter(|name| match name.to_str() {
+        Some(LOCK | UNFINISHED_MARKER) => false,
+        Some(ENGINE) => !unfinished,
+        name => !name.is_some_and(|name| HARMLESS.contains(&name)),
+    });
+    match foreign.min() {
+        Some(name) => refuse(format!("it holds {name:?} and has no {MARKER} file")),
+        None => Ok(None),
+    }
+}
+
+pub(crate) struct Directory {
+    path: PathBuf,
+    /// The engine has yet to make its files.
+    pub(super) is_new: bool,
+    _lock: Option<Lock>,
+    pub(super) temporary: Option<TempDir>,
+}
+
+impl Directory {
+    /// Locks the directory, and readies it for the engine. One that is refused is left untouched.
+    pub(super) fn open(given: &Path, settings: &Settings, create: bool) -> Result<Self> {
+        if given.as_os_str().is_empty() {
+            return Err(Error::invalid_input("the database's path is empty"));
+        }
+        let is_new = || match inspect(given)? {
+            Some(found) if found == settings.engine => Ok(false),
+            Some(found) => Err(Error::WrongEngine {
+                path: given.into(),
+                found,
+                expected: settings.engine.clone(),
+            }),
+            None if create => Ok(true),
+            None => Err(Error::NotFound { path: given.into() }),
+        };
+        if is_new()? {
+            create_durably(given).map_err(failed("create", given))?;
+        }
+        let path = fs::canonicalize(given).map_err(failed("resolve", given))?;
+        let lock = match (settings.capabilities.read_only, settings.capabilities.sharing) {
+            (true, Sharing::WriterAndReaders) | (_, Sharing::ManyWriters) => None,
+            (true, Sharing::WriterOrReaders) => Some(Lock::take(&path, File::try_lock_shared)?),
+            _ => Some(Lock::take(&path, File::try_lock)?),
+        };
+        // Look again: another handle may have created it before this one had the lock.
+        let directory = Self { path, is_new: is_new()?, _lock: lock, temporary: None };
+        let engine = directory.engine_path();
+        if directory.is_new {
+            directory.begin_creation(&settings.engine).map_err(failed("create", given))?;
+        } else if !engine.is_dir() {
+            return Err(Error::corrupt(format!("the folder {} is missing", engine.display())));
+        }
+        Ok(directory)
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub(super) fn engine_path(&self) -> PathBuf {
+        self.path.join(ENGINE)
+    }
+
+    fn begin_creation(&self, engine: &str) -> io::Result<()> {
+        let marker = self.path.join(UNFINISHED_MARKER);
+        fs::write(&marker, marker_text(engine))?;
+        sync(&marker)?;
+        sync(&self.path)?;
+        ignoring_absence(fs::remove_dir_all(self.engine_path()))?;
+        fs::create_dir(self.engine_path())
+    }
+
+    pub(super) fn finish_creation(&self) -> Result<()> {
+        let finish = || {
+            // Closing any descriptor of a file drops the process's POSIX locks on it, and engines
+            // hold those on their lock files, whose content does not matter.
+            let is_lock = |path: &Path| {
+                path.file_name()
+                    .is_some_and(|name| name.to_string_lossy().to_lowercase().contains("lock"))
+            };
+            visit(&self.engine_path(), &mut |path, _| {
+                if is_lock(path) { Ok(()) } else { sync(path) }
+            })?;
+            sync(&self.path)?;
+            fs::rename(self.path.join(UNFINISHED_MARKER), self.path.join(MARKER))?;
+            sync(&self.path)
+        };
+        finish().map_err(failed("create", &self.path))
+    }
+
+    pub(crate) fn size(&self) -> Result<u64> {
+        let mut total = 0;
+        let mut add = |_: &Path, metadata: &fs::Metadata| {
+            total += if metadata.is_file() { occupied(metadata) } else { 0 };
+            Ok(())
+        };
+        visit(&self.engine_path(), &mut add).map_err(failed("measure", &self.path))?;
+        Ok(total)
+    }
+}
+
+struct Lock(File);
+
+impl Lock {
+    fn take(directory: &Path, try_lock: fn(&File) -> Result<(), TryLockError>) -> Result<Self> {
+        let path = directory.join(LOCK);
+        // Locking needs no write access, so a directory that cannot be written can still be read.
+        let file =
+            File::open(&path).or_else(|_| File::options().append(true).create(true).open(&path));
+        let file = file.map_err(failed("open", &path))?;
+        match try_lock(&file) {
+            Ok(()) => Ok(Self(file)),
+            Err(TryLockError::WouldBlock) => Err(Error::Locked { path: directory.into() }),
+            Err(TryLockError::Error(error)) => Err(failed("lock", &path)(error)),
+        }
+    }
+}
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        // Closing is not enough: a child that is being spawned holds a copy of the descriptor.
+        let _ = self.0.unlock();
+    }
+}
+
+fn failed(action: &str, path: &Path) -> impl FnOnce(io::Error) -> Error {
+    move |error| Error::from_io(format!("cannot {action} {}", path.display()), error)
+}
+
+/// Creates a directory and its missing parents so that a power cut cannot take them away.
+fn create_durably(path: &Path) -> io::Result<()> {
+    let path = std::path::absolute(path)?;
+    let missing = path.ancestors().take_while(|ancestor| !ancestor.exists()).count();
+    fs::create_dir_all(&path)?;
+    path.ancestors().skip(1).take(missing).try_for_each(sync)
+}
+
+fn sync(path: &Path) -> io::Result<()> {
+    if cfg!(unix) {
+        File::open(path)?.sync_all()
+    } else if path.is_file() {
+        File::options().write(true).open(path)?.sync_all()
+    } else {
+        Ok(())
+    }
+}
+
+/// Calls `each` for everything under `path` and then for `path`. An open engine may be removing
+/// files meanwhile.
+fn visit(
+    path: &Path,
+    each: &mut dyn FnMut(&Path, &fs::Metadata) -> io::Result<()>,
+) -> io::Result<()> {
+    let metadata = fs::metadata(path)?;
+    if metadata.is_dir() {
+        for entry in fs::read_dir(path)? {
+            ignoring_absence(visit(&entry?.path(), each))?;
+        }
+    }
+    each(path, &metadata)
+}
+
+fn ignoring_absence(outcome: io::Result<()>) -> io::Result<()> {
+    outcome.or_else(|error| if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(error) })
+}
+
+/// A file's length, less its holes.
+fn occupied(metadata: &fs::Metadata) -> u64 {
+    #[cfg(unix)]
+    return metadata.len().min(std::os::unix::fs::MetadataExt::blocks(metadata) * 512);
+    #[cfg(not(unix))]
+    metadata.len()
+}

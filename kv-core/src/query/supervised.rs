@@ -1,0 +1,70 @@
+use super::Rows;
+use crate::{
+    Error, Result, Value,
+    bucket::Watch,
+    engine::{Direction, KeyRange, Scan},
+    span::{Span, successor},
+    tx::Cancel,
+};
+
+/// A scan that obeys cancellation, and records how far it has been read.
+pub(super) struct Supervised<'tx> {
+    rows: Rows<'tx>,
+    cancel: &'tx Cancel,
+    watch: Option<(Watch<'tx>, usize)>,
+    span: Span,
+    direction: Direction,
+}
+
+impl<'tx> Supervised<'tx> {
+    pub(super) fn new(
+        rows: Rows<'tx>,
+        cancel: &'tx Cancel,
+        watch: Option<Watch<'tx>>,
+        range: KeyRange<'_>,
+        direction: Direction,
+    ) -> Result<Self> {
+        let watch = watch.map(|watch| Ok::<_, Error>((watch, watch.start_range(range)?)));
+        Ok(Self { rows, cancel, watch: watch.transpose()?, span: range.into(), direction })
+    }
+}
+
+impl<'tx> Scan<'tx> for Supervised<'tx> {
+    fn step(&mut self) -> Result<bool> {
+        self.cancel.check()?;
+        let found = self.rows.step()?;
+        if let Some((watch, number)) = self.watch {
+            let (start, end) = (self.span.start(), self.span.end());
+            let record = |start, end| watch.extend_range(number, KeyRange { start, end });
+            match self.direction {
+                _ if !found => record(start, end),
+                Direction::Backward => record(self.rows.key(), end),
+                Direction::Forward => {
+                    watch
+                        .extend_range(number, KeyRange { start, end: &successor(self.rows.key()) });
+                }
+            }
+        }
+        Ok(found)
+    }
+
+    fn key(&self) -> &[u8] {
+        self.rows.key()
+    }
+
+    fn value(&self) -> &[u8] {
+        self.rows.value()
+    }
+
+    fn value_len(&self) -> usize {
+        self.rows.value_len()
+    }
+
+    fn keep_key(&self) -> Value<'tx> {
+        self.rows.keep_key()
+    }
+
+    fn take_value(&mut self) -> Value<'tx> {
+        self.rows.take_value()
+    }
+}

@@ -1,0 +1,204 @@
+use std::{
+    cell::{Cell, OnceCell, RefCell},
+    collections::BTreeSet,
+    fmt,
+    rc::Rc,
+    sync::Arc,
+};
+
+use super::{Cancel, Parameters, Reader, Slots};
+use crate::{
+    Bucket, Estimate, Limits, Result,
+    buffer::{Base, Buffer},
+    engine::{Direction, ScanHints},
+    format::Prefix,
+    query::Rows,
+    span::EVERYTHING,
+    store::{Registration, Store, View},
+};
+
+/// A transaction that reads one snapshot. It neither blocks nor is blocked.
+///
+/// It is `Send` but not `Sync`. A `&WriteTx` serves wherever a `&ReadTx` is wanted, and then shows
+/// its own writes too. Keep it short: while it is open, the engine keeps what it may read.
+///
+/// ```compile_fail,E0599
+/// let db = kv_core::Database::in_memory();
+/// db.view(|tx| tx.bucket("fruit").put("fig", "ripe")); // it cannot write
+/// ```
+pub struct ReadTx {
+    pub(crate) slots: RefCell<Slots>,
+    pub(crate) buffer: Option<Buffer>,
+    pub(crate) cancel: Cancel,
+    /// Reads are recorded, to be checked at commit.
+    pub(crate) watches: bool,
+    /// Reads are checked even if nothing is written.
+    pub(crate) must_validate: Cell<bool>,
+    pub(crate) reads_latest: bool,
+    pub(super) registration: OnceCell<Registration>,
+    pub(super) parameters: Parameters,
+    view: OnceCell<View>,
+    pub(crate) store: Arc<Store>,
+}
+
+impl ReadTx {
+    /// Makes a transaction that has not yet taken its snapshot.
+    #[inline]
+    pub(super) fn new(store: Arc<Store>, cancel: Cancel, reads_latest: bool) -> Self {
+        Self {
+            slots: RefCell::default(),
+            buffer: None,
+            cancel,
+            watches: false,
+            must_validate: Cell::new(reads_latest),
+            reads_latest,
+            registration: OnceCell::new(),
+            parameters: Parameters::default(),
+            view: OnceCell::new(),
+            store,
+        }
+    }
+
+    /// Returns the bucket of this name. One that does not exist reads as empty.
+    ///
+    /// A name is any bytes. One past the limit makes every call on the bucket fail.
+    #[inline]
+    pub fn bucket(&self, name: impl AsRef<[u8]>) -> Bucket<'_> {
+        Bucket::new(self, name.as_ref())
+    }
+
+    /// Returns the names of the buckets that exist, in order.
+    ///
+    /// ```
+    /// # let db = kv_core::Database::in_memory();
+    /// db.put("nuts", "pecan", "")?;
+    /// db.put("figs", "black", "")?;
+    /// assert_eq!(db.view(|tx| tx.bucket_names())?, [b"figs", b"nuts"]);
+    /// # Ok::<(), kv_core::Error>(())
+    /// ```
+    pub fn bucket_names(&self) -> Result<Vec<Vec<u8>>> {
+        self.list_buckets(self.watches)
+    }
+
+    fn list_buckets(&self, watched: bool) -> Result<Vec<Vec<u8>>> {
+        self.cancel.check()?;
+        let (reader, since) = self.reader()?;
+        let (snapshot, hints) = (reader.snapshot(), ScanHints::KEYS);
+        let mut rows =
+            Rows::stored(snapshot, Prefix::CATALOG, EVERYTHING, Direction::Forward, hints)?;
+        let mut stored = BTreeSet::new();
+        while rows.step()? {
+            self.cancel.check()?;
+            stored.insert(rows.key().to_vec());
+        }
+        let mut slots = self.slots.borrow_mut();
+        if watched {
+            slots.record_names(since);
+        }
+        let Some(buffer) = &self.buffer else { return Ok(stored.into_iter().collect()) };
+        let mut names = stored.clone();
+        for slot in 0..slots.len() {
+            let shape = buffer.shape(slot);
+            let exists = match shape.base {
+                Base::Stored(base) => shape.created || stored.contains(slots.name(base)),
+                Base::Nothing => shape.created,
+                Base::Loaded(_) => true,
+            };
+            if exists {
+                names.insert(slots.name(slot).to_vec());
+            } else {
+                names.remove(slots.name(slot));
+            }
+        }
+        Ok(names.into_iter().collect())
+    }
+
+    /// Estimates the whole database, as the sum of each bucket's
+    /// [`estimate`](crate::Query::estimate).
+    pub fn estimate(&self) -> Result<Estimate> {
+        let names = self.list_buckets(false)?;
+        names.iter().map(|name| self.bucket(name).query().estimate()).sum()
+    }
+
+    /// Returns the database's limits.
+    pub fn limits(&self) -> Limits {
+        self.store.limits
+    }
+
+    /// Lets long work of your own obey the transaction's deadline and token.
+    ///
+    /// # Errors
+    /// [`Error::Cancelled`](crate::Error::Cancelled) once either has ended the transaction.
+    #[inline]
+    pub fn check_cancelled(&self) -> Result<()> {
+        self.cancel.check()
+    }
+
+    /// Returns the transaction's view, taking it now if it has none.
+    #[inline]
+    pub(crate) fn view(&self) -> Result<&View> {
+        match self.view.get() {
+            Some(view) => Ok(view),
+            None => {
+                self.register();
+                let view = self.store.take_view()?;
+                Ok(self.view.get_or_init(|| view))
+            }
+        }
+    }
+
+    pub(super) fn release_view(&mut self) {
+        if let Some(view) = self.view.take() {
+            self.store.give_back(view);
+        }
+    }
+
+    #[inline]
+    fn register(&self) {
+        if self.watches && !self.store.has_many_writers() {
+            self.registration.get_or_init(|| self.store.history.register());
+        }
+    }
+
+    /// Returns where a read goes, and the last commit that it is sure to see if it is watched.
+    #[inline]
+    pub(crate) fn reader(&self) -> Result<(Reader<'_>, u64)> {
+        let (reader, since) = if self.reads_latest {
+            self.register();
+            let since = self.store.history.published();
+            (Reader::Latest(Rc::new(self.store.lease()?)), since)
+        } else {
+            let view = self.view()?;
+            (Reader::Pinned(view), self.registration.get().map_or(0, |it| it.start))
+        };
+        let versioned = self.watches && self.store.has_many_writers();
+        let since = if versioned { reader.snapshot().version() } else { since };
+        Ok((reader, since))
+    }
+
+    /// Whether the engine has discarded the transaction's snapshot.
+    pub(super) fn has_expired(&self) -> bool {
+        let probe = |view: &View| view.snapshot().get(crate::format::HEADER_KEY).err();
+        self.store.has_many_writers()
+            && matches!(self.view.get().and_then(probe), Some(crate::Error::SnapshotExpired))
+    }
+}
+
+impl Drop for ReadTx {
+    #[inline]
+    fn drop(&mut self) {
+        self.release_view();
+    }
+}
+
+impl AsRef<Parameters> for ReadTx {
+    fn as_ref(&self) -> &Parameters {
+        &self.parameters
+    }
+}
+
+impl fmt::Debug for ReadTx {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ReadTx").finish_non_exhaustive()
+    }
+}
