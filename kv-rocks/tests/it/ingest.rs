@@ -11,6 +11,9 @@ use tempfile::TempDir;
 
 use crate::{BUCKET, bytes_in, crash_image, engine_directory, files, fill, keys};
 
+// The whole contract again, with all but the smallest commits ingested.
+kv_conformance::suite!(kv_rocks::Rocks::default().ingest_threshold(Some(1024)));
+
 fn open(threshold: Option<usize>) -> Result<(TempDir, Database)> {
     let directory = tempfile::tempdir()?;
     let builder = Database::builder(Rocks::default().ingest_threshold(threshold));

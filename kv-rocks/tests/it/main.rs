@@ -16,6 +16,8 @@ use std::{
 use kv_rocks::{Database, Result};
 use tempfile::TempDir;
 
+kv_conformance::suite!(kv_rocks::Rocks::default());
+
 /// The bucket that these tests use.
 const BUCKET: &str = "b";
 

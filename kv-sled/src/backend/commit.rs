@@ -118,14 +118,12 @@ impl Commit<'_> {
     fn apply_staged(&mut self) -> Result<()> {
         let replaced = self.staged.iter_mut().map(|it| (it.key.clone(), it.before.take()));
         self.history.record(self.version, replaced);
-        // Ascending inserts leave every leaf half full. A second pass, between the keys of the
-        // first, fills them with no further split.
-        for first in [0, 1] {
-            for change in self.staged.iter_mut().skip(first).step_by(2) {
-                self.store.set(&change.key, change.after.take())?;
-            }
+        let mut keys = Vec::with_capacity(self.staged.len());
+        for Change { key, after, .. } in self.staged.drain(..) {
+            self.store.set(&key, after)?;
+            keys.push(key);
         }
-        self.applied.push(self.staged.drain(..).map(|change| change.key).collect());
+        self.applied.push(keys);
         Ok(())
     }
 

@@ -15,6 +15,8 @@ use std::{
 
 use kv_sled::{Database, ReadTx, Result, Sled};
 
+kv_conformance::suite!(kv_sled::Sled::default());
+
 type Contents = BTreeMap<Vec<u8>, Vec<u8>>;
 
 /// The bucket that these tests use.
