@@ -50,5 +50,16 @@ macro_rules! __cases {
                 a_scan_error_never_looks_like_the_end,
             ]
         }
+        model {
+            Reads: [
+                exclusive_transactions_and_snapshots_agree,
+            ]
+            Writes: [
+                optimistic_transactions_are_serializable,
+            ]
+            Reopening: [
+                the_state_survives_reopening,
+            ]
+        }
     } };
 }

@@ -176,3 +176,8 @@ pub(crate) fn in_parallel<T: Send>(
 pub(crate) fn elsewhere<T: Send>(work: impl FnOnce() -> T + Send) -> T {
     thread::scope(|scope| join(scope.spawn(work)))
 }
+
+/// Whether storage format 1 keeps a sample of `key`, as it does of one key in 64.
+pub(crate) fn is_sampled(key: &[u8]) -> bool {
+    xxhash_rust::xxh3::xxh3_64(key).leading_zeros() >= 6
+}
