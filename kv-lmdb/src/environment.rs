@@ -1,6 +1,7 @@
 //! An open LMDB environment: the map, the table of readers, and the one tree.
 
-use std::io::ErrorKind;
+use std::fs::File;
+use std::io::{self, ErrorKind, Read};
 use std::path::PathBuf;
 
 use heed::types::Bytes;
@@ -42,7 +43,10 @@ impl Environment {
         others: usize,
     ) -> Result<Self> {
         let path = options.database_path().to_owned();
-        if !options.create {
+        if options.create {
+            allocate_lock_file(tuning, options)
+                .map_err(|error| translate(error, "create", &path))?;
+        } else {
             // LMDB would start afresh in an empty file, and divide by a page size of zero.
             file.headers()?;
         }
@@ -95,6 +99,15 @@ impl Environment {
         let context = format!("cannot read the header of {}", self.path.display());
         Err(Error::io(context, format!("a commit replaced it in each of {ATTEMPTS} attempts")))
     }
+}
+
+/// LMDB would leave the file sparse, and writes it through a map: on a full disk, a reader that
+/// took a slot in a hole would get `SIGBUS`.
+fn allocate_lock_file(tuning: &Lmdb, options: &OpenOptions) -> io::Result<()> {
+    const HEADER: u64 = 128;
+    const SLOT: u64 = 64;
+    let mut zeros = io::repeat(0).take(HEADER + SLOT * u64::from(tuning.max_readers));
+    io::copy(&mut zeros, &mut File::create_new(options.path.join("lock.mdb"))?).map(drop)
 }
 
 /// Maps the file once and for all: LMDB cannot move a map that has readers.

@@ -43,7 +43,7 @@ impl Lease {
 }
 
 impl Deref for Lease {
-    type Target = Arc<Environment>;
+    type Target = Environment;
 
     fn deref(&self) -> &Self::Target {
         &self.environment

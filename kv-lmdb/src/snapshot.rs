@@ -11,25 +11,27 @@ use smallvec::SmallVec;
 
 use crate::environment::Environment;
 use crate::error::{damaged, translate};
+use crate::sharing::Lease;
 
 type Entry<'a> = (&'a [u8], &'a [u8]);
 
 pub(crate) struct LmdbSnapshot {
     txn: RoTxn<'static, WithoutTls>,
-    environment: Arc<Environment>,
+    // Dropped after the transaction, so that it can close the environment.
+    lease: Arc<Lease>,
 }
 
 impl LmdbSnapshot {
-    pub(crate) fn take(environment: &Arc<Environment>) -> Result<Self> {
-        Ok(Self { txn: environment.begin_read()?, environment: Arc::clone(environment) })
+    pub(crate) fn take(lease: &Arc<Lease>) -> Result<Self> {
+        Ok(Self { txn: lease.begin_read()?, lease: Arc::clone(lease) })
     }
 }
 
 impl Snapshot for LmdbSnapshot {
     fn get(&self, key: &[u8]) -> Result<Option<Value<'_>>> {
-        match self.environment.tree.get(&self.txn, key) {
+        match self.lease.tree.get(&self.txn, key) {
             Ok(value) => Ok(value.map(Value::borrowed)),
-            Err(error) => Err(translate(error, "read", &self.environment.path)),
+            Err(error) => Err(translate(error, "read", &self.lease.path)),
         }
     }
 
@@ -39,7 +41,7 @@ impl Snapshot for LmdbSnapshot {
         direction: Direction,
         _hints: ScanHints,
     ) -> Result<Box<dyn Scan<'_> + '_>> {
-        let Environment { tree, path, .. } = &*self.environment;
+        let Environment { tree, path, .. } = &**self.lease;
         let failed = |error| translate(error, "read", path);
         Ok(match direction {
             Direction::Forward => {
@@ -73,7 +75,7 @@ impl<'a, I, const FORWARD: bool> Scan<'a> for LmdbScan<'a, I, FORWARD>
 where
     I: Iterator<Item = heed::Result<Entry<'a>>>,
 {
-    #[inline]
+    #[inline(always)]
     fn step(&mut self) -> Result<bool> {
         match self.entries.next() {
             Some(Ok(([], _))) => Err(damaged(self.path, "has a page with an empty key")),

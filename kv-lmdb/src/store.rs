@@ -1,5 +1,6 @@
 //! The open engine: snapshots, commits and how durable they are.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use heed::{EnvFlags, FlagSetMode};
@@ -17,7 +18,7 @@ use crate::{Lmdb, apply};
 const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 
 pub(crate) struct Store {
-    lease: Lease,
+    lease: Arc<Lease>,
     /// The flag that a relaxed commit runs under.
     relaxed_flag: EnvFlags,
     writer: Mutex<Writer>,
@@ -32,7 +33,7 @@ struct Writer {
 impl Store {
     pub(crate) fn open(tuning: &Lmdb, options: &OpenOptions) -> Result<Self> {
         let store = Self {
-            lease: Lease::take(tuning, options)?,
+            lease: Arc::new(Lease::take(tuning, options)?),
             relaxed_flag: match tuning.relaxed_may_corrupt {
                 true => EnvFlags::NO_SYNC,
                 false => EnvFlags::NO_META_SYNC,

@@ -12,9 +12,12 @@ use smallvec::SmallVec;
 use crate::error::{RedbResult, guarded};
 use crate::file::{Bytes, Table};
 
-/// A value up to this length is copied out of its page. Keeping a guard takes the same one
-/// allocation, and holds the whole page in memory.
-const COPIED_UP_TO: usize = 1024;
+/// A get copies a value up to this length, which then needs no allocation. A guard needs one.
+const GET_COPIES_UP_TO: usize = 32;
+
+/// A cursor's guards borrow the table, and one that does not takes a lookup. Up to this length,
+/// copying is cheaper.
+const SCAN_COPIES_UP_TO: usize = 2048;
 
 pub(crate) struct RedbSnapshot {
     pub(crate) table: Table,
@@ -34,7 +37,7 @@ impl Snapshot for RedbSnapshot {
     fn get(&self, key: &[u8]) -> Result<Option<Value<'_>>> {
         guarded("read", &self.path, || {
             Ok(self.table.get_owned(key)?.map(|guard| match guard.value() {
-                short if short.len() <= COPIED_UP_TO => Value::copied(short),
+                short if short.len() <= GET_COPIES_UP_TO => Value::copied(short),
                 _ => Value::guarded(Guard(guard)),
             }))
         })
@@ -79,7 +82,7 @@ impl RedbScan<'_> {
 }
 
 impl<'a> Scan<'a> for RedbScan<'a> {
-    #[inline]
+    #[inline(always)]
     fn step(&mut self) -> Result<bool> {
         guarded("read", &self.snapshot.path, || self.advance())
     }
@@ -94,9 +97,9 @@ impl<'a> Scan<'a> for RedbScan<'a> {
         self.current.as_ref().map_or(&[], |(_, value)| value.value())
     }
 
+    #[inline]
     fn take_value(&mut self) -> Value<'a> {
-        // A cursor's guards borrow the table; one that does not takes a lookup, of cached pages.
-        if self.value().len() > COPIED_UP_TO
+        if self.value().len() > SCAN_COPIES_UP_TO
             && let Ok(Some(value)) = self.snapshot.get(self.key())
         {
             return value;

@@ -35,6 +35,25 @@ fn a_truncated_file_is_refused_untouched() -> Result<()> {
     Ok(())
 }
 
+/// LMDB leaves such a file when a commit frees pages that it had just allocated.
+#[test]
+fn a_file_that_lacks_only_free_pages_is_sound() -> Result<()> {
+    let dir = tempfile::tempdir()?;
+    let db = kv_lmdb::open(&dir)?;
+    fill(&db, 0..3000, &[7; 1000])?;
+    db.update(|tx| tx.bucket("b").query().from(10u32.to_be_bytes()).delete())?;
+    // These move what is left to the front of the file.
+    (0..5).try_for_each(|round| fill(&db, 0..10, &[round]))?;
+    db.close()?;
+    let file = fs::File::options().write(true).open(data_file(dir.path()))?;
+    file.set_len(data_len(dir.path())? / 2)?;
+
+    assert_eq!(count(&open_checked(dir.path())?)?, 10);
+    let db = kv_lmdb::open(&dir)?;
+    fill(&db, 0..3000, &[7; 1000])?;
+    db.check().map(drop)
+}
+
 #[test]
 fn a_missing_file_is_not_made_anew() -> Result<()> {
     let dir = tempfile::tempdir()?;

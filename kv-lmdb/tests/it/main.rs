@@ -6,3 +6,5 @@ mod damage;
 mod room;
 mod sharing;
 mod support;
+
+kv_conformance::suite!(kv_lmdb::Lmdb::default());

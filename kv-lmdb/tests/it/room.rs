@@ -58,6 +58,19 @@ fn a_write_cut_short_is_full_and_gives_its_room_back() -> Result<()> {
     Ok(())
 }
 
+/// A hole in it would be a `SIGBUS` on a full disk.
+#[cfg(target_os = "linux")]
+#[test]
+fn the_lock_file_has_its_room_from_the_start() -> Result<()> {
+    use std::os::unix::fs::MetadataExt;
+
+    let dir = tempfile::tempdir()?;
+    kv_lmdb::open(&dir)?.close()?;
+    let lock = dir.path().join("engine/lock.mdb").metadata()?;
+    assert!(lock.len() >= 1 << 20 && lock.blocks() * 512 >= lock.len());
+    Ok(())
+}
+
 #[cfg(target_os = "linux")]
 #[test]
 fn a_limited_address_space_gets_a_smaller_map() -> Result<()> {
@@ -96,9 +109,8 @@ fn a_sorted_load_fills_its_pages() -> Result<()> {
     Ok(())
 }
 
-/// Such commits leave pages at the end unwritten, which must not pass for truncation.
 #[test]
-fn a_file_stays_sound_through_commits_that_free_their_own_pages() -> Result<()> {
+fn the_check_accepts_what_random_loads_and_range_deletes_leave() -> Result<()> {
     let dir = tempfile::tempdir()?;
     let mut rng = fastrand::Rng::with_seed(3);
     let builder = || Database::builder(Lmdb::default().check_on_open(true));

@@ -5,3 +5,5 @@ mod damage;
 mod recovery;
 mod support;
 mod writes;
+
+kv_conformance::suite!(kv_redb::Redb::default());
