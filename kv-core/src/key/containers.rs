@@ -173,8 +173,8 @@ macro_rules! sequence_forms {
             }
         }
     };
-    ($($key:ty),*) => {$(
-        impl<T: Decode> Decode for $key {
+    ($($key:ty $(where T: $bound:ident)?),*) => {$(
+        impl<T: Decode $(+ $bound)?> Decode for $key {
             #[inline]
             fn decode_from(reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
                 T::decode_vec(reader).map(Self::from)
@@ -185,15 +185,15 @@ macro_rules! sequence_forms {
             }
         }
 
-        sequence_forms!([T: Encode] $key: [T]);
-        sequence_forms!([T: Encode] $key: Vec<T>);
-        sequence_forms!([T: Encode] $key: Box<[T]>);
-        sequence_forms!([T: Encode] $key: Arc<[T]>);
+        sequence_forms!([T: Encode $(+ $bound)?] $key: [T]);
+        sequence_forms!([T: Encode $(+ $bound)?] $key: Vec<T>);
+        sequence_forms!([T: Encode $(+ $bound)?] $key: Box<[T]>);
+        sequence_forms!([T: Encode $(+ $bound)?] $key: Arc<[T]>);
         sequence_forms!([T: Encode + Clone] $key: Cow<'_, [T]>);
     )*};
 }
 
-sequence_forms!(Vec<T>, Box<[T]>, Arc<[T]>);
+sequence_forms!(Vec<T>, Box<[T]>, Arc<[T]>, Cow<'_, [T]> where T: Clone);
 sequence_forms!([] Vec<String>: [&str]);
 sequence_forms!([] Vec<Vec<u8>>: [&[u8]]);
 

@@ -40,7 +40,8 @@ fn main() {
     println!("| | {} |", CODECS.join(" | "));
     for (name, [ours, others @ ..]) in rows.concat() {
         let Some(ours) = ours else { continue };
-        let ratios = others.map(|time| time.map_or("-".into(), |time| format!("{:.2}", time / ours)));
+        let ratios =
+            others.map(|time| time.map_or("-".into(), |time| format!("{:.2}", time / ours)));
         println!("| {name} | {ours:.1} ns | {} |", ratios.join(" | "));
     }
 }

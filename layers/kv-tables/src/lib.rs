@@ -47,3 +47,9 @@ pub use name::Name;
 pub use range::KeyRange;
 pub use select::{Items, Select};
 pub use table::{Index, Table, TableBuilder, table_names, wipe_table};
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../../../docs/keys.md")]
+#[doc = include_str!("../../../docs/tables.md")]
+struct Manual;

@@ -135,14 +135,14 @@ impl<'a, K, T> Select<'a, K, T> {
         let at = |key: Vec<u8>| [&self.base[..], &key].concat();
         self.query = match start {
             Bound::Included(key) => self.query.from(at(key)),
-            Bound::Excluded(key) => match next_prefix(&at(key)) {
+            Bound::Excluded(key) => match next_prefix(at(key)) {
                 Some(past) => self.query.from(past),
                 None => self.query.to([]),
             },
             Bound::Unbounded => self.query,
         };
         let end = match end {
-            Bound::Included(key) => next_prefix(&at(key)),
+            Bound::Included(key) => next_prefix(at(key)),
             Bound::Excluded(key) => Some(at(key)),
             Bound::Unbounded => None,
         };

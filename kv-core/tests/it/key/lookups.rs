@@ -24,6 +24,7 @@ fn borrowed_and_owned_forms_encode_alike() {
     finds(String::from("a\0"), "a\0");
     finds(Arc::<str>::from("a"), Cow::from("a"));
     finds(vec![0u8, 1], [0u8, 1].as_slice());
+    finds(Cow::from(vec![0u8, 1]), [0u8, 1].as_slice());
     finds(Box::<[u16]>::from([1, 2]), vec![1, 2]);
     finds(vec![String::from("a")], ["a"].as_slice());
     finds((1u8, Some(Reverse(String::from("a")))), (1, Some(Reverse("a"))));

@@ -1,5 +1,7 @@
 //! Makes up a value of any serde type, to get past the early fields of a tuple.
 
+use std::iter;
+
 use serde::de::{
     DeserializeSeed, Deserializer, EnumAccess, Error as _, IntoDeserializer, VariantAccess,
     Visitor,
@@ -25,13 +27,17 @@ impl Filler {
     }
 
     fn fields<'de, V: Visitor<'de>>(self, count: usize, visitor: V) -> Result<V::Value, Error> {
-        visitor.visit_seq(SeqDeserializer::new(std::iter::repeat_n(self.inner()?, count)))
+        visitor.visit_seq(SeqDeserializer::new(iter::repeat_n(self.inner()?, count)))
     }
 }
 
 macro_rules! answer {
     ($($method:ident($($name:tt: $type:ty),*) => |$this:tt, $visitor:ident| $body:expr;)*) => {$(
-        fn $method<V: Visitor<'de>>(self, $($name: $type,)* $visitor: V) -> Result<V::Value, Error> {
+        fn $method<V: Visitor<'de>>(
+            self,
+            $($name: $type,)*
+            $visitor: V,
+        ) -> Result<V::Value, Error> {
             let $this = self;
             $body
         }
@@ -60,7 +66,7 @@ impl<'de> Deserializer<'de> for Filler {
         deserialize_unit_struct(_: &str) => |_, v| v.visit_unit();
         deserialize_newtype_struct(_: &str) => |this, v| v.visit_newtype_struct(this.inner()?);
         deserialize_seq() => |this, v| this.fields(0, v);
-        deserialize_map() => |_, v| v.visit_map(MapDeserializer::new(std::iter::empty::<((), ())>()));
+        deserialize_map() => |_, v| v.visit_map(MapDeserializer::new(iter::empty::<((), ())>()));
         deserialize_tuple(count: usize) => |this, v| this.fields(count, v);
         deserialize_tuple_struct(_: &str, count: usize) => |this, v| this.fields(count, v);
         deserialize_struct(_: &str, names: &[&str]) => |this, v| this.fields(names.len(), v);

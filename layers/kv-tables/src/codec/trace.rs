@@ -150,7 +150,9 @@ macro_rules! primitives {
 }
 
 macro_rules! branches {
-    ($($method:ident($($name:tt: $type:ty),*) => $request:expr, $visit:ident $(.$inner:ident)?;)*) => {$(
+    ($(
+        $method:ident($($name:tt: $type:ty),*) => $request:expr, $visit:ident $(.$inner:ident)?;
+    )*) => {$(
         fn $method<V: Visitor<'de>>(self, $($name: $type,)* visitor: V) -> Result<V::Value, Error> {
             visitor.$visit(self.step::<V>($request)?$(.$inner)?)
         }

@@ -200,6 +200,8 @@ impl Files {
 
     /// Moves a file or a directory, with two writes whatever it holds. A file replaces a file.
     ///
+    /// What ends up deeper than a path can reach is kept, and can be moved back up or removed.
+    ///
     /// # Errors
     /// [`PathProblem::AlreadyExists`] if `to` exists and either is a directory;
     /// [`PathProblem::Invalid`] if `to` is inside `from`, or either is the root.

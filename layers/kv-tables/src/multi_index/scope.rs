@@ -111,6 +111,14 @@ impl<'a, R: 'static> Scope<'a, R> {
     }
 }
 
+impl<R> Clone for Scope<'_, R> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<R> Copy for Scope<'_, R> {}
+
 impl<R> fmt::Debug for Scope<'_, R> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let table = self.store.place.table;
