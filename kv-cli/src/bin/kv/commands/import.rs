@@ -1,0 +1,57 @@
+use std::ffi::OsString;
+
+use kv_any::Location;
+use kv_cli::{ImportOptions, SourceKind};
+use kv_core::{Error, Result};
+
+use super::Outcome;
+use crate::progress::Bar;
+use crate::{destination, output};
+
+/// Copy another program's database to a new or empty one, leaving its files as they are
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  kv import bolt:app.db redb:app
+  kv import lmdb:/var/lib/app lmdb:app --skip tags")]
+pub(crate) struct Args {
+    /// The source, where KIND is lmdb, redb, rocks, sled or bolt
+    #[arg(value_name = "KIND:PATH")]
+    source: String,
+    /// A URL, or the path of an empty database
+    #[arg(value_name = "DST", value_hint = clap::ValueHint::DirPath)]
+    destination: OsString,
+    /// Leave out this database, table, column family, tree or bucket; may be repeated
+    #[arg(long, value_name = "NAME")]
+    skip: Vec<OsString>,
+    /// Accept keys whose order in the source is not bytewise
+    #[arg(long)]
+    reorder: bool,
+    /// The bucket for the source's unnamed or default part [default: default]
+    #[arg(long, value_name = "B")]
+    default_bucket: Option<OsString>,
+}
+
+impl Args {
+    pub(super) fn run(self) -> Result<Outcome> {
+        let Some((kind, path)) = self.source.split_once(':') else {
+            return Err(Error::invalid_input(format!(
+                "say what wrote {0}, as in lmdb:{0}; the kinds are lmdb, redb, rocks, sled and bolt",
+                self.source
+            )));
+        };
+        let kind: SourceKind = kind.parse()?;
+        let mut options = ImportOptions::default();
+        options.skip = self.skip.into_iter().map(OsString::into_encoded_bytes).collect();
+        options.reorder = self.reorder;
+        if let Some(name) = self.default_bucket {
+            options.default_bucket = name.into_encoded_bytes();
+        }
+
+        let mut bar = Bar::new();
+        let summary = destination::fill(&Location::parse(&self.destination)?, move |db| {
+            kv_cli::import(kind, path, db, &options, |progress| bar.show(progress))
+        })?;
+        output::summarize("imported and verified", &summary);
+        Ok(Outcome::Done)
+    }
+}

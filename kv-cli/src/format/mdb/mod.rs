@@ -1,0 +1,17 @@
+//! The format of `mdb_dump` and `mdb_load`.
+//!
+//! Each database is a header of `name=value` lines, and then a line for each key and each value
+//! that starts with a space. `mdb_load` passes over the two names that are ours.
+
+mod read;
+mod write;
+
+pub(crate) use read::{is_start, read};
+pub(crate) use write::Writer;
+
+const HEADER_END: &[u8] = b"HEADER=END";
+const DATA_END: &[u8] = b"DATA=END";
+/// In hexadecimal, a bucket's name that a `database` line cannot hold.
+const NAME: &[u8] = b"kv_name";
+/// In hexadecimal, a piece of the bucket's metadata slot.
+const METADATA: &[u8] = b"kv_metadata";

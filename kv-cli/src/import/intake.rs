@@ -1,0 +1,108 @@
+//! The rules that hold for every kind of source.
+
+use std::collections::HashSet;
+use std::fmt::Display;
+use std::path::Path;
+
+use kv_core::{Error, Result};
+
+use super::{ImportOptions, refusal};
+use crate::transfer::Transfer;
+use crate::{Summary, escape};
+
+const MAX_FAULTS_SHOWN: usize = 20;
+
+/// Takes a source's buckets one after another. Once one is refused it stores no more rows, but goes
+/// on, so that one run names all that is in the way.
+pub(super) struct Intake<'a> {
+    path: &'a Path,
+    options: &'a ImportOptions,
+    transfer: Transfer<'a>,
+    seen: HashSet<Vec<u8>>,
+    faults: Vec<String>,
+    /// The bucket that takes rows, and its last key.
+    current: Option<(Vec<u8>, Option<Vec<u8>>)>,
+}
+
+impl<'a> Intake<'a> {
+    pub(super) fn new(path: &'a Path, options: &'a ImportOptions, transfer: Transfer<'a>) -> Self {
+        Self { path, options, transfer, seen: HashSet::new(), faults: Vec::new(), current: None }
+    }
+
+    pub(super) fn default_bucket(&self) -> &'a [u8] {
+        &self.options.default_bucket
+    }
+
+    /// Starts the bucket that the following rows belong to. Returns whether it is wanted.
+    pub(super) fn start_bucket(&mut self, name: &[u8], metadata: &[u8]) -> Result<bool> {
+        self.current = None;
+        let is_new = self.seen.insert(name.to_vec());
+        if self.skips(name) {
+            return Ok(false);
+        }
+        if !is_new {
+            let advice = if name == self.default_bucket() { " (see --default-bucket)" } else { "" };
+            self.refuse(name, format_args!("would be the name of two buckets{advice}"));
+            return Ok(false);
+        }
+        match self.transfer.start_bucket(name, metadata) {
+            Ok(()) => self.current = Some((name.to_vec(), None)),
+            Err(error @ Error::TooLarge { .. }) => {
+                self.refuse(name, format!("cannot be kept: {error}"))
+            }
+            Err(error) => return Err(error),
+        }
+        Ok(self.current.is_some())
+    }
+
+    pub(super) fn put(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
+        let Some((_, last)) = &mut self.current else { return Ok(()) };
+        if !self.options.reorder && last.as_deref().is_some_and(|last| last > key) {
+            self.refuse_current("has a key order that is not bytewise (--reorder accepts that)");
+            return Ok(());
+        }
+        key.clone_into(last.get_or_insert_default());
+        if !self.faults.is_empty() {
+            return Ok(());
+        }
+        match self.transfer.put(key, value) {
+            Err(error @ Error::TooLarge { .. }) => {
+                self.refuse_current(format!("has a row that cannot be kept: {error}"));
+                Ok(())
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// Notes that `name` cannot be carried over, which fails the import unless it is skipped.
+    pub(super) fn refuse(&mut self, name: &[u8], why: impl Display) {
+        self.seen.insert(name.to_vec());
+        if !self.skips(name) {
+            self.faults.push(format!("\"{}\" {why}", escape(name)));
+        }
+    }
+
+    pub(super) fn commit(mut self) -> Result<Summary> {
+        if !self.faults.is_empty() {
+            let unshown = self.faults.len().saturating_sub(MAX_FAULTS_SHOWN);
+            self.faults.truncate(MAX_FAULTS_SHOWN);
+            self.faults.extend((unshown > 0).then(|| format!("and {unshown} more")));
+            let reason = format!("{}; --skip NAME leaves one out", self.faults.join("; "));
+            return Err(refusal(self.path, reason));
+        }
+        for name in self.options.skip.iter().filter(|name| !self.seen.contains(*name)) {
+            self.transfer.meter.warn(format!("there was no \"{}\" to skip", escape(name)));
+        }
+        self.transfer.commit()
+    }
+
+    fn refuse_current(&mut self, why: impl Display) {
+        if let Some((name, _)) = self.current.take() {
+            self.refuse(&name, why);
+        }
+    }
+
+    pub(super) fn skips(&self, name: &[u8]) -> bool {
+        self.options.skip.iter().any(|skipped| skipped == name)
+    }
+}

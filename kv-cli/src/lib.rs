@@ -1,0 +1,47 @@
+//! Moves data into, out of and between kv databases. The `kv` command is a thin shell over it.
+//!
+//! | To | Call |
+//! |---|---|
+//! | Write a database as text, and read that back | [`dump`], [`load`] |
+//! | Back up, or change engines | [`copy`] |
+//! | Take over a database that another program wrote | [`import`] |
+//!
+//! Each streams its rows, tells a callback of its [`Progress`], and returns a [`Summary`]. Those
+//! that write store everything or nothing.
+//!
+//! ```
+//! use kv_cli::{LoadOptions, copy, load};
+//! use kv_core::Database;
+//!
+//! let (db, backup) = (Database::in_memory(), Database::in_memory());
+//! let csv = "bucket,key,value\nfruit,fig,ripe\n";
+//! load(&db, csv.as_bytes(), &LoadOptions::default(), |_| ())?;
+//! copy(&db, &backup, |_| ())?;
+//! assert_eq!(backup.get("fruit", "fig")?, Some(b"ripe".to_vec()));
+//! # Ok::<(), kv_core::Error>(())
+//! ```
+
+mod copy;
+mod dump;
+mod error;
+mod escape;
+mod format;
+mod hex;
+mod import;
+mod input;
+mod load;
+mod progress;
+mod transfer;
+
+pub use copy::copy;
+pub use dump::{DumpOptions, dump};
+pub use error::TransferError;
+pub use escape::escape;
+pub use format::Format;
+pub use import::{ImportOptions, SourceKind, import};
+pub use load::{LoadOptions, load};
+pub use progress::{Progress, Stage, Summary};
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/cli.md")]
+struct Manual;
