@@ -4,9 +4,10 @@ use std::collections::HashSet;
 use std::fmt::Display;
 use std::path::Path;
 
-use kv_core::{Error, Result};
+use kv_core::{Database, Error, Limits, Result};
 
 use super::{ImportOptions, refusal};
+use crate::progress::Meter;
 use crate::transfer::Transfer;
 use crate::{Summary, escape};
 
@@ -18,6 +19,7 @@ pub(super) struct Intake<'a> {
     path: &'a Path,
     options: &'a ImportOptions,
     transfer: Transfer<'a>,
+    limits: Limits,
     seen: HashSet<Vec<u8>>,
     faults: Vec<String>,
     /// The bucket that takes rows, and its last key.
@@ -25,8 +27,15 @@ pub(super) struct Intake<'a> {
 }
 
 impl<'a> Intake<'a> {
-    pub(super) fn new(path: &'a Path, options: &'a ImportOptions, transfer: Transfer<'a>) -> Self {
-        Self { path, options, transfer, seen: HashSet::new(), faults: Vec::new(), current: None }
+    pub(super) fn begin(
+        path: &'a Path,
+        options: &'a ImportOptions,
+        destination: &Database,
+        meter: Meter<'a>,
+    ) -> Result<Self> {
+        let (transfer, limits) = (Transfer::begin(destination, meter)?, destination.limits());
+        let (seen, faults) = (HashSet::new(), Vec::new());
+        Ok(Self { path, options, transfer, limits, seen, faults, current: None })
     }
 
     pub(super) fn default_bucket(&self) -> &'a [u8] {
@@ -56,22 +65,22 @@ impl<'a> Intake<'a> {
     }
 
     pub(super) fn put(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
-        let Some((_, last)) = &mut self.current else { return Ok(()) };
-        if !self.options.reorder && last.as_deref().is_some_and(|last| last > key) {
-            self.refuse_current("has a key order that is not bytewise (--reorder accepts that)");
-            return Ok(());
-        }
-        key.clone_into(last.get_or_insert_default());
-        if !self.faults.is_empty() {
-            return Ok(());
-        }
-        match self.transfer.put(key, value) {
-            Err(error @ Error::TooLarge { .. }) => {
-                self.refuse_current(format!("has a row that cannot be kept: {error}"));
-                Ok(())
-            }
-            outcome => outcome,
-        }
+        let Some((name, last)) = &mut self.current else { return Ok(()) };
+        let Limits { key: longest_key, value: longest_value, .. } = self.limits;
+        let fault = if key.len() > longest_key {
+            format!("has a key of {} bytes, and the limit is {longest_key}", key.len())
+        } else if value.len() > longest_value {
+            format!("has a value of {} bytes, and the limit is {longest_value}", value.len())
+        } else if !self.options.reorder && last.as_deref().is_some_and(|last| last > key) {
+            "has a key order that is not bytewise (--reorder accepts that)".to_owned()
+        } else {
+            key.clone_into(last.get_or_insert_default());
+            return if self.faults.is_empty() { self.transfer.put(key, value) } else { Ok(()) };
+        };
+        let name = std::mem::take(name);
+        self.current = None;
+        self.refuse(&name, fault);
+        Ok(())
     }
 
     /// Notes that `name` cannot be carried over, which fails the import unless it is skipped.
@@ -94,12 +103,6 @@ impl<'a> Intake<'a> {
             self.transfer.meter.warn(format!("there was no \"{}\" to skip", escape(name)));
         }
         self.transfer.commit()
-    }
-
-    fn refuse_current(&mut self, why: impl Display) {
-        if let Some((name, _)) = self.current.take() {
-            self.refuse(&name, why);
-        }
     }
 
     pub(super) fn skips(&self, name: &[u8]) -> bool {

@@ -20,7 +20,7 @@ use kv_core::{Database, Error, Result};
 use self::intake::Intake;
 use crate::error::invalid;
 use crate::progress::Meter;
-use crate::transfer::Transfer;
+
 use crate::{Progress, Summary, TransferError};
 
 /// What wrote the source of an [`import`]. It parses from, and displays as, its name in lower case.
@@ -143,8 +143,7 @@ pub fn import(
     if kv_core::engine_of(path).is_ok() {
         return Err(refusal(path, "it is a kv database already; use `kv copy`"));
     }
-    let transfer = Transfer::begin(destination, Meter::new(None, &mut progress))?;
-    let mut intake = Intake::new(path, options, transfer);
+    let mut intake = Intake::begin(path, options, destination, Meter::new(None, &mut progress))?;
     read(path, &mut intake)?;
     intake.commit()
 }

@@ -62,15 +62,31 @@ impl Additions {
         Ok(())
     }
 
+    /// Counts the rows whose key a later one has too.
+    pub(super) fn repeats(&self) -> u64 {
+        let of = |bucket: &Bucket| {
+            let mut keys: Vec<_> = bucket.rows().map(|(key, _)| key).collect();
+            keys.sort_unstable();
+            keys.windows(2).filter(|pair| pair[0] == pair[1]).count() as u64
+        };
+        self.buckets.iter().map(of).sum()
+    }
+
     pub(super) fn apply(self, tx: &WriteTx) -> Result<()> {
-        for Bucket { name, metadata, bytes, lens } in self.buckets {
-            let bucket = tx.bucket(&name);
-            metadata.iter().try_for_each(|metadata| adopt_metadata(&bucket, metadata))?;
-            let mut rest = bytes.as_slice();
-            let mut take = |len: u32| rest.split_off(..len as usize).unwrap_or_default();
-            lens.into_iter().try_for_each(|(key, value)| bucket.put(take(key), take(value)))?;
+        for added in self.buckets {
+            let bucket = tx.bucket(&added.name);
+            added.metadata.iter().try_for_each(|metadata| adopt_metadata(&bucket, metadata))?;
+            added.rows().try_for_each(|(key, value)| bucket.put(key, value))?;
         }
         Ok(())
+    }
+}
+
+impl Bucket {
+    fn rows(&self) -> impl Iterator<Item = (&[u8], &[u8])> {
+        let mut rest = self.bytes.as_slice();
+        let mut take = move |len: u32| rest.split_off(..len as usize).unwrap_or_default();
+        self.lens.iter().map(move |&(key, value)| (take(key), take(value)))
     }
 }
 

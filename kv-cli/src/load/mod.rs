@@ -1,6 +1,7 @@
 //! Text into a database.
 
 mod additions;
+mod repeats;
 mod sink;
 
 use std::io::Read;
@@ -8,9 +9,9 @@ use std::io::Read;
 use kv_core::{Database, Result};
 pub(crate) use sink::Sink;
 
-use crate::error::{at_line, invalid};
+use crate::error::{at_line, excerpt, invalid};
 use crate::format::{csv, jsonl, mdb};
-use crate::input::{Input, WINDOW};
+use crate::input::{Input, WINDOW, lines};
 use crate::progress::Meter;
 use crate::{Format, Progress, Summary};
 
@@ -35,8 +36,9 @@ pub struct LoadOptions {
 
 /// Stores all the rows of `input`, which needs no buffer, or none of them.
 ///
-/// A row replaces any earlier one with its key. Rows for new buckets stream through bounded memory,
-/// in any order. Rows for buckets that exist are held until the end, and must fit one transaction.
+/// Of rows with one key the last holds, with a warning. Rows for new buckets stream through bounded
+/// memory, in any order. Rows for buckets that exist replace what is stored under their keys; they
+/// are held until the end, and must fit one transaction.
 ///
 /// # Errors
 /// [`TransferError::BadLine`](crate::TransferError::BadLine) for text that is malformed, ambiguous
@@ -76,11 +78,12 @@ fn read(input: &mut Input<'_>, sink: &mut Sink<'_>, options: &LoadOptions) -> Re
         Some(Format::Mdb) => mdb::read(input, sink, options),
         Some(Format::Jsonl) => jsonl::read(input, sink, options),
         Some(Format::Csv) => csv::read(input, sink, options),
-        None => invalid(
-            "cannot tell the format: mdb starts with VERSION=3, jsonl with {, and csv needs a \
-             header with the columns key and value; correct the start, or give --format or \
-             --delimiter",
-        )
+        None => invalid(format!(
+            "cannot tell the format of a file that starts {}: mdb starts with VERSION=3, jsonl \
+             with {{, and csv needs a header with the columns key and value; correct that, or give \
+             --format or --delimiter",
+            excerpt(lines(start.trim_ascii_start()).next().unwrap_or_default())
+        ))
         .map_err(at_line(1)),
     }
 }

@@ -5,9 +5,10 @@ use std::collections::HashMap;
 use kv_core::{BulkLoad, Database, Limits, Result};
 
 use super::additions::Additions;
+use super::repeats::Repeats;
 use crate::error::{excerpt, invalid};
 use crate::progress::Meter;
-use crate::{Stage, Summary};
+use crate::{Stage, Summary, escape};
 
 pub(crate) struct Sink<'a> {
     db: &'a Database,
@@ -15,6 +16,9 @@ pub(crate) struct Sink<'a> {
     chosen: Option<&'a [u8]>,
     new: BulkLoad,
     existing: Additions,
+    repeats: Repeats,
+    /// The first bucket under each name, as it is without capitals and spaces around it.
+    spellings: HashMap<String, Vec<u8>>,
     routes: HashMap<Vec<u8>, Route>,
     /// What the last row named, and where it went.
     recent: Option<(Option<Vec<u8>>, Route)>,
@@ -23,7 +27,8 @@ pub(crate) struct Sink<'a> {
 
 #[derive(Clone, Copy)]
 enum Route {
-    New,
+    /// Its number among the new buckets.
+    New(usize),
     /// Its number among the additions.
     Existing(usize),
 }
@@ -34,8 +39,17 @@ impl<'a> Sink<'a> {
         chosen: Option<&'a [u8]>,
         meter: Meter<'a>,
     ) -> Result<Self> {
-        let (new, existing) = (db.begin_load()?, Additions::new(db.limits()));
-        Ok(Self { db, chosen, new, existing, routes: HashMap::new(), recent: None, meter })
+        Ok(Self {
+            db,
+            chosen,
+            new: db.begin_load()?,
+            existing: Additions::new(db.limits()),
+            repeats: Repeats::default(),
+            spellings: HashMap::new(),
+            routes: HashMap::new(),
+            recent: None,
+            meter,
+        })
     }
 
     pub(crate) fn limits(&self) -> Limits {
@@ -47,7 +61,10 @@ impl<'a> Sink<'a> {
     pub(crate) fn put(&mut self, named: Option<&[u8]>, key: &[u8], value: &[u8]) -> Result<()> {
         let name = self.name(named)?;
         match self.route(named, name)? {
-            Route::New => self.new.put(name, key, value)?,
+            Route::New(number) => {
+                self.new.put(name, key, value)?;
+                self.repeats.note(number, key);
+            }
             Route::Existing(number) => self.existing.put(number, key, value)?,
         }
         self.meter.row(key, value);
@@ -59,7 +76,7 @@ impl<'a> Sink<'a> {
         let name = self.name(named)?;
         match self.route(named, name)? {
             _ if metadata.is_empty() => Ok(()),
-            Route::New => self.new.set_metadata(name, metadata),
+            Route::New(_) => self.new.set_metadata(name, metadata),
             Route::Existing(number) => {
                 self.existing.set_metadata(number, metadata);
                 Ok(())
@@ -69,7 +86,15 @@ impl<'a> Sink<'a> {
 
     pub(super) fn commit(mut self) -> Result<Summary> {
         self.meter.enter(Stage::Storing, None);
-        self.new.commit_with(|tx| self.existing.apply(tx))?;
+        let mut repeated = self.existing.repeats();
+        self.new.commit_with(|tx| {
+            repeated += self.repeats.count(tx)?;
+            self.existing.apply(tx)
+        })?;
+        if repeated > 0 {
+            self.meter
+                .warn(format!("a later row with the same key replaced {repeated} of the rows"));
+        }
         Ok(Summary { buckets: self.routes.len() as u64, ..self.meter.summary })
     }
 
@@ -116,8 +141,14 @@ impl<'a> Sink<'a> {
             Route::Existing(self.existing.add_bucket(name))
         } else {
             self.new.create_bucket(name)?;
-            Route::New
+            Route::New(self.repeats.add_bucket(name))
         };
+        let folded = escape(name).trim().to_lowercase();
+        let first = self.spellings.entry(folded).or_insert_with(|| name.to_vec());
+        if first != name {
+            let (first, name) = (excerpt(first), excerpt(name));
+            self.meter.warn(format!("{first} and {name} look alike, but are two buckets"));
+        }
         self.routes.insert(name.to_vec(), route);
         Ok(route)
     }

@@ -61,7 +61,7 @@ fn main() -> ExitCode {
 fn advice(error: &Error) -> &'static str {
     match error {
         Error::NotFound { .. } => {
-            "; check the path, or create one by giving put or load a URL such as lmdb:PATH"
+            "; check the path, or create one by writing to a URL such as lmdb:PATH"
         }
         Error::NotADatabase { .. } => {
             "; check the path, or read another program's with `kv import`"

@@ -107,7 +107,8 @@ impl Row {
         match self.columns.iter().skip(count).flatten().next() {
             _ if is_blank => Ok(()),
             Some(missing) => invalid(format!(
-                "the row ends before its {}; cells are separated by {}, as in the header",
+                "the row {} ends before its {}; separate cells with {}, as the header does",
+                excerpt(self.columns[0].map_or(&self.other, |first| &self.cells[first as usize])),
                 missing.name(),
                 excerpt(&[self.header.delimiter])
             )),

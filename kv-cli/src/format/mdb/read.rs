@@ -1,3 +1,5 @@
+use std::cell::Cell;
+
 use kv_core::{Limits, Result};
 
 use super::{DATA_END, HEADER_END, METADATA, NAME};
@@ -10,12 +12,13 @@ use crate::{LoadOptions, hex};
 const MAX_HEADER_LINE: usize = 4096;
 /// Room for the spaces that an editor leaves after hexadecimal digits.
 const PADDING: usize = 64;
+const OLD_DUMP: &str =
+    "`mdb_dump -p` before 0.9.25 leaves backslashes unescaped, so run that one without -p";
 
 pub(crate) fn is_start(start: &[u8]) -> bool {
-    let mut lines = lines(start.trim_ascii_start()).map(<[u8]>::trim_ascii);
-    start.trim_ascii_start().starts_with(b"VERSION=") || {
-        lines.by_ref().take_while(|line| line.contains(&b'=')).any(|line| line == HEADER_END)
-    }
+    let start = start.trim_ascii_start();
+    let mut fields = lines(start).take_while(|line| line.contains(&b'='));
+    start.starts_with(b"VERSION=") || fields.any(|line| line.trim_ascii() == HEADER_END)
 }
 
 pub(crate) fn read(
@@ -28,7 +31,13 @@ pub(crate) fn read(
         let header = Header::read(input, &sink.limits())?;
         header.start_bucket(sink).map_err(at_line(line))?;
         let keeps_order = header.own_order && !options.reorder;
-        Rows { input, header: &header, keeps_order, scratch: Vec::new() }.read(sink)?;
+        let (doubtful, scratch) = (Cell::new(false), Vec::new());
+        let mut rows = Rows { input, header: &header, keeps_order, doubtful, scratch };
+        rows.read(sink)?;
+        if rows.doubtful.get() {
+            sink.meter
+                .warn(format!("{} has backslashes, read as escapes; {OLD_DUMP}", header.title()));
+        }
     }
     Ok(())
 }
@@ -123,11 +132,13 @@ struct Rows<'a, 'input> {
     input: &'a mut Input<'input>,
     header: &'a Header,
     keeps_order: bool,
+    /// An escape was read that an old `mdb_dump` would have written for other bytes.
+    doubtful: Cell<bool>,
     scratch: Vec<u8>,
 }
 
 impl Rows<'_, '_> {
-    fn read(mut self, sink: &mut Sink<'_>) -> Result<()> {
+    fn read(&mut self, sink: &mut Sink<'_>) -> Result<()> {
         let limits = sink.limits();
         let (mut key, mut value, mut previous) = (Vec::new(), Vec::new(), None::<Vec<u8>>);
         loop {
@@ -176,10 +187,10 @@ impl Rows<'_, '_> {
             return too_long(what, limit);
         }
         if self.header.printable {
-            unescape(out)?
+            unescape(out, &self.doubtful)?;
         } else {
-            hex::decode(out, &mut self.scratch)?
-        };
+            hex::decode(out, &mut self.scratch)?;
+        }
         if out.len() > limit { too_long(what, limit) } else { Ok(()) }
     }
 
@@ -196,16 +207,19 @@ impl Rows<'_, '_> {
     }
 }
 
-fn unescape(text: &mut Vec<u8>) -> Result<()> {
-    let read = |escape: &[u8]| match escape {
-        [b'\\', ..] => Some((b'\\', 1)),
-        [high, low, ..] => Some((hex::byte(*high, *low)?, 2)),
-        _ => None,
+fn unescape(text: &mut Vec<u8>, doubtful: &Cell<bool>) -> Result<()> {
+    let read = |escape: &[u8]| {
+        let (byte, used) = match escape {
+            [b'\\', ..] => (b'\\', 1),
+            [high, low, ..] => (hex::byte(*high, *low)?, 2),
+            _ => return None,
+        };
+        // `\5c` is how our own dumps have a backslash.
+        if matches!(byte, b' '..=b'~') && (byte, used) != (b'\\', 2) {
+            doubtful.set(true);
+        }
+        Some((byte, used))
     };
-    replace_escapes(text, read).or_else(|_| {
-        invalid(
-            "a backslash starts no escape; `mdb_dump -p` before 0.9.25 writes backslashes \
-             ambiguously, so dump again without -p",
-        )
-    })
+    replace_escapes(text, read)
+        .or_else(|_| invalid(format!("a backslash starts no escape; {OLD_DUMP}")))
 }

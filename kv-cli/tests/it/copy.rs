@@ -1,0 +1,85 @@
+use std::io::Write;
+
+use kv_cli::{Stage, TransferError};
+use kv_core::{Database, Limits, Memory};
+
+use crate::support::{KV, Shell, contents, engine, fill, rows};
+
+#[test]
+fn a_destination_that_holds_data_is_refused_and_an_empty_one_is_filled() {
+    let (shell, source, other) = (Shell::new(), rows(&[["a", "k", "v"]]), rows(&[["b", "k", "v"]]));
+    shell.create(engine(), "source", &source);
+    shell.create(engine(), "full", &other);
+    shell.create(engine(), "empty", &rows(&[]));
+
+    shell.kv("copy source full").fails(2, &["already holds data", "\"b\""]);
+    assert_eq!(shell.contents("full"), other);
+    assert_eq!(shell.kv("copy source source").status, Some(2));
+    shell.kv("copy source empty").fails(0, &["1 row in 1 bucket"]);
+    assert_eq!(shell.contents("empty"), source);
+}
+
+#[test]
+fn a_copy_is_of_one_snapshot() {
+    let (source, copy) = (Database::in_memory(), Database::in_memory());
+    let before = rows(&[["a", "k", "old"], ["b", "k", "old"]]);
+    fill(&source, &before);
+    let mut stages = Vec::new();
+    let summary = kv_cli::copy(&source, &copy, |progress| {
+        source.put("b", "k", "new").unwrap();
+        stages.push(progress.stage);
+    });
+    assert_eq!(summary.map(|it| (it.buckets, it.rows, it.bytes)).unwrap(), (2, 2, 8));
+    assert_eq!(stages, [Stage::Reading, Stage::Storing, Stage::Verifying]);
+    assert_eq!(contents(&copy), before);
+}
+
+#[test]
+fn a_write_to_the_destination_meanwhile_stops_the_copy() {
+    let (source, copy) = (Database::in_memory(), Database::in_memory());
+    source.put("a", "k", "v").unwrap();
+    let outcome = kv_cli::copy(&source, &copy, |progress| {
+        if progress.stage == Stage::Storing {
+            copy.put("late", "k", "v").unwrap();
+        }
+    });
+    assert_eq!(
+        outcome.unwrap_err().downcast_ref(),
+        Some(&TransferError::NotEmpty { bucket: "late".into() })
+    );
+    assert_eq!(contents(&copy), rows(&[["late", "k", "v"]]));
+}
+
+#[test]
+fn a_copy_that_fails_midway_shows_nothing() {
+    let (source, mut limits) = (Database::in_memory(), Limits::default());
+    fill(&source, &rows(&[["a", "k", "v"], ["b", "k", "too long"]]));
+    limits.value = 4;
+    let copy = Database::builder(Memory).limits(limits).open_temporary().unwrap();
+    assert!(matches!(kv_cli::copy(&source, &copy, |_| ()), Err(kv_core::Error::TooLarge { .. })));
+    assert!(contents(&copy).is_empty());
+}
+
+/// `copy` and `import` create their destination as `load` does, which a pipe can hold midway.
+#[test]
+fn a_killed_command_leaves_no_database_and_the_next_one_clears_up() {
+    let (shell, source) = (Shell::new(), rows(&[["a", "k", "v"]]));
+    shell.create(engine(), "source", &source);
+    let copy = format!("copy source {}:db", engine());
+
+    let mut child = shell.command(KV, &format!("load {}:db -", engine())).spawn().unwrap();
+    let text =
+        "bucket,key,value\n".to_owned() + &format!("half,k,{}\n", "v".repeat(999)).repeat(500);
+    // This is more than a pipe holds, so the load is under way when it returns.
+    child.stdin.as_mut().unwrap().write_all(text.as_bytes()).unwrap();
+    shell.kv(&copy).fails(2, &["locked"]);
+    child.kill().unwrap();
+    child.wait().unwrap();
+
+    assert_eq!(shell.names(), ["db.kv-unfinished", "source"]);
+    shell.kv("check db").fails(2, &["no database"]);
+    shell.kv("check db.kv-unfinished").fails(2, &["not a kv database"]);
+    shell.kv(&copy).ok();
+    assert_eq!(shell.names(), ["db", "source"]);
+    assert_eq!(shell.contents("db"), source);
+}

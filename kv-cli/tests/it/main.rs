@@ -1,0 +1,16 @@
+//! The built `kv` binary, as a user runs it, and the library where a process cannot show a thing.
+
+#![expect(clippy::unwrap_used, reason = "helpers of tests fail by panicking")]
+
+mod commands;
+mod copy;
+mod csv;
+mod damage;
+mod import;
+mod jsonl;
+#[cfg(feature = "system-tests")]
+mod lmdb_utils;
+mod load;
+mod mdb;
+mod round_trips;
+mod support;
