@@ -66,18 +66,32 @@ pub(crate) fn exact() -> Result<()> {
     };
     data.iter().try_for_each(&mut send)?;
 
-    for metric in [Metric::Dot, Metric::Cosine, Metric::Euclidean] {
+    let scattered = lmdb()?;
+    let mut ids: Vec<_> = (0..COUNT).collect();
+    Rng::with_seed(1).shuffle(&mut ids);
+    for batch in ids.chunks(1000) {
+        scattered.update(|tx| {
+            collection().put_many(tx, batch.iter().map(|&id| (id as i64, &data[id])))
+        })?;
+    }
+
+    for (db, order, metric) in [
+        (&db, "ascending", Metric::Dot),
+        (&db, "ascending", Metric::Cosine),
+        (&db, "ascending", Metric::Euclidean),
+        (&scattered, "random", Metric::Dot),
+    ] {
         let mut pairs = Vec::new();
-        for query in &queries {
+        for query in &queries[..QUERIES / 2] {
             send(query)?;
             let answer = answers.next().ok_or_else(failed)??;
             let (theirs, their_ids): (f64, Vec<i64>) =
                 serde_json::from_str(&answer).map_err(Error::custom)?;
-            let (ours, ids) = search(&db, query, Search::nearest(10, metric))?;
+            let (ours, ids) = search(db, query, Search::nearest(10, metric))?;
             assert!(metric != Metric::Dot || ids == their_ids, "{ids:?} are not {their_ids:?}");
             pairs.push((ours, theirs));
         }
-        report(&format!("exact {metric:?} search / NumPy's product"), "at most 1.5", &pairs);
+        report(&format!("exact {metric:?}, {order} ids / NumPy"), "at most 1.5", &pairs);
     }
     drop(input);
     numpy.wait()?;

@@ -35,6 +35,8 @@ pub enum Node<'a> {
     /// Values by name, in the order in which they were written.
     Object(Object<'a>),
     /// A value of a type that only BSON has, such as an object id or a date.
+    // Only parsing makes one, so its bytes are valid BSON.
+    #[non_exhaustive]
     Bson {
         /// BSON's element type.
         kind: u8,

@@ -42,7 +42,7 @@ impl Point {
     }
 
     fn sum(&self, metric: Metric, centroid: &[u8]) -> f64 {
-        kernels::narrow(Level::new(), metric, Scalar::F32, &self.0, centroid).0
+        kernels::narrow(Level::new(), metric, Scalar::F32, &self.0, centroid, 0).0
     }
 
     /// The label and distance of the nearest centroid; of equals, the first.

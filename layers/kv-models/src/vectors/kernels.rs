@@ -1,17 +1,20 @@
 //! Sums over two vectors, in the widest SIMD that the processor has.
 //!
 //! One side is the engine's bytes, at any alignment. Everything below the dispatch is inlined into
-//! it, which is what compiles it for each instruction set.
+//! it, which is what compiles it for each instruction set. Each byte that is read has the one `ahead`
+//! past it prefetched.
 
 use std::ops::{Add, Sub};
 
 use fearless_simd::{Level, dispatch, f32x16, f64x8, prelude::*};
 
-use super::{Metric, Scalar};
+use super::{Metric, Scalar, prefetch::prefetch};
 
 /// For [`Metric::Euclidean`], the sum of squared differences, and else the dot product. Then, for
 /// [`Metric::Cosine`], the sum of the stored vector's squares.
 pub(super) type Sums = (f64, f64);
+
+const CACHE_LINE: usize = 64;
 
 /// 2¹¹², the ratio between the exponent biases of `f32` and `f16`.
 const HALF_SCALE: f32 = f32::from_bits(0x7780_0000);
@@ -23,18 +26,25 @@ pub(super) fn narrow(
     scalar: Scalar,
     query: &[f32],
     stored: &[u8],
+    ahead: usize,
 ) -> Sums {
     dispatch!(level, simd => match scalar {
-        Scalar::F16 => by_metric::<_, f32x16<_>, 2>(simd, metric, query, stored, half),
-        Scalar::I8 => by_metric::<_, f32x16<_>, 1>(simd, metric, query, stored, byte),
-        _ => by_metric::<_, f32x16<_>, 4>(simd, metric, query, stored, f32::from_le_bytes),
+        Scalar::F16 => by_metric::<_, f32x16<_>, 2>(simd, metric, query, stored, ahead, half),
+        Scalar::I8 => by_metric::<_, f32x16<_>, 1>(simd, metric, query, stored, ahead, byte),
+        _ => by_metric::<_, f32x16<_>, 4>(simd, metric, query, stored, ahead, f32::from_le_bytes),
     })
 }
 
 /// Sums in `f64`, for stored vectors of that type.
-pub(super) fn wide(level: Level, metric: Metric, query: &[f64], stored: &[u8]) -> Sums {
+pub(super) fn wide(
+    level: Level,
+    metric: Metric,
+    query: &[f64],
+    stored: &[u8],
+    ahead: usize,
+) -> Sums {
     dispatch!(level, simd => {
-        by_metric::<_, f64x8<_>, 8>(simd, metric, query, stored, f64::from_le_bytes)
+        by_metric::<_, f64x8<_>, 8>(simd, metric, query, stored, ahead, f64::from_le_bytes)
     })
 }
 
@@ -64,13 +74,16 @@ fn by_metric<S: Simd, V: Lanes<S>, const SIZE: usize>(
     metric: Metric,
     query: &[V::Element],
     stored: &[u8],
+    ahead: usize,
     read: impl Fn([u8; SIZE]) -> V::Element + Copy,
 ) -> Sums {
     let stored = stored.as_chunks().0;
     match metric {
-        Metric::Cosine => sums::<S, V, SIZE>(simd, Metric::Cosine, query, stored, read),
-        Metric::Dot => sums::<S, V, SIZE>(simd, Metric::Dot, query, stored, read),
-        Metric::Euclidean => sums::<S, V, SIZE>(simd, Metric::Euclidean, query, stored, read),
+        Metric::Cosine => sums::<S, V, SIZE>(simd, Metric::Cosine, query, stored, ahead, read),
+        Metric::Dot => sums::<S, V, SIZE>(simd, Metric::Dot, query, stored, ahead, read),
+        Metric::Euclidean => {
+            sums::<S, V, SIZE>(simd, Metric::Euclidean, query, stored, ahead, read)
+        }
     }
 }
 
@@ -80,6 +93,7 @@ fn sums<S: Simd, V: Lanes<S>, const SIZE: usize>(
     metric: Metric,
     query: &[V::Element],
     stored: &[[u8; SIZE]],
+    ahead: usize,
     read: impl Fn([u8; SIZE]) -> V::Element + Copy,
 ) -> Sums {
     let zero = V::splat(simd, V::Element::default());
@@ -88,6 +102,9 @@ fn sums<S: Simd, V: Lanes<S>, const SIZE: usize>(
     let (queries, vectors) = (query.chunks_exact(2 * V::LEN), stored.chunks_exact(2 * V::LEN));
     let rest = queries.remainder().iter().zip(vectors.remainder());
     for (query, stored) in queries.zip(vectors) {
+        for line in (0..2 * V::LEN * SIZE).step_by(CACHE_LINE) {
+            prefetch(simd.level(), stored.as_flattened().as_ptr().wrapping_add(ahead + line));
+        }
         even = step(simd, metric, even, &query[..V::LEN], &stored[..V::LEN], read);
         odd = step(simd, metric, odd, &query[V::LEN..], &stored[V::LEN..], read);
     }
@@ -121,5 +138,38 @@ fn step<S: Simd, V: Lanes<S>, const SIZE: usize>(
         Metric::Cosine => (q.mul_add(x, sum), x.mul_add(x, squares)),
         Metric::Dot => (q.mul_add(x, sum), squares),
         Metric::Euclidean => ((q - x).mul_add(q - x, sum), squares),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::vectors::{Vector, f16};
+
+    #[test]
+    fn every_instruction_set_gives_the_same_sums() {
+        let mut levels = vec![Level::baseline(), Level::new()];
+        #[cfg(target_arch = "x86_64")]
+        levels.extend(Level::new().as_avx2().map(Simd::level));
+        levels.dedup_by_key(|level| std::mem::discriminant(level));
+
+        let stored = Vec::from_iter(-35..35i8);
+        let vectors = [
+            Vector::from(&stored),
+            Vec::from_iter(stored.iter().copied().map(f16::from)).into(),
+            Vec::from_iter(stored.iter().copied().map(f32::from)).into(),
+            Vec::from_iter(stored.iter().copied().map(f64::from)).into(),
+        ];
+        for level in levels {
+            for Vector { scalar, bytes } in &vectors {
+                let sums = |metric| match scalar {
+                    Scalar::F64 => wide(level, metric, &[2.0; 70], bytes, 0),
+                    _ => narrow(level, metric, *scalar, &[2.0; 70], bytes, 0),
+                };
+                assert_eq!(sums(Metric::Dot).0, -70.0);
+                assert_eq!(sums(Metric::Cosine), (-70.0, 28_595.0));
+                assert_eq!(sums(Metric::Euclidean).0, 29_015.0);
+            }
+        }
     }
 }

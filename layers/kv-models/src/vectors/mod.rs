@@ -5,6 +5,7 @@ mod collection;
 mod index;
 mod kernels;
 mod keys;
+mod prefetch;
 mod score;
 mod search;
 mod vector;

@@ -3,7 +3,7 @@
 use fearless_simd::Level;
 use kv_core::{Error, Result};
 
-use super::{Scalar, kernels, vector::widen};
+use super::{Scalar, kernels, prefetch::Lookahead, vector::widen};
 
 /// Below this, a sum of squares may have lost its terms to underflow in `f32`.
 const TINY: f64 = 1e-28;
@@ -32,6 +32,7 @@ impl Metric {
 /// A query, ready to meet stored vectors of one type.
 pub(super) struct Scorer {
     level: Level,
+    lookahead: Lookahead,
     metric: Metric,
     scalar: Scalar,
     /// Of length 1 for the cosine, and divided by `scale` for the dot product.
@@ -54,17 +55,26 @@ impl Scorer {
             Metric::Euclidean => {}
         }
         let narrow = query.iter().map(|&c| c as f32).collect();
-        Self { level: Level::new(), metric, scalar, wide: query, narrow, scale }
+        Self {
+            level: Level::new(),
+            lookahead: Lookahead::default(),
+            metric,
+            scalar,
+            wide: query,
+            narrow,
+            scale,
+        }
     }
 
     #[inline]
-    pub(super) fn score(&self, stored: &[u8]) -> Result<f64> {
+    pub(super) fn score(&mut self, stored: &[u8]) -> Result<f64> {
         if stored.len() != self.wide.len() * self.scalar.size() {
             return Err(damaged());
         }
+        let ahead = self.lookahead.distance(self.level, stored);
         let (sum, squares) = match self.scalar {
-            Scalar::F64 => kernels::wide(self.level, self.metric, &self.wide, stored),
-            scalar => kernels::narrow(self.level, self.metric, scalar, &self.narrow, stored),
+            Scalar::F64 => kernels::wide(self.level, self.metric, &self.wide, stored, ahead),
+            scalar => kernels::narrow(self.level, self.metric, scalar, &self.narrow, stored, ahead),
         };
         let sound = |squares| (TINY..f64::INFINITY).contains(&squares);
         match self.metric {

@@ -13,7 +13,7 @@ use super::{
 };
 
 /// Unless told otherwise, a search reads one list in this many, and at least [`MIN_PROBES`].
-const LISTS_PER_PROBE: usize = 32;
+const LISTS_PER_PROBE: usize = 64;
 const MIN_PROBES: usize = 8;
 
 /// What to search for.
@@ -49,7 +49,7 @@ impl Search {
     }
 
     /// Sets how many of the index's lists are read: more find more, and take longer. The default
-    /// is one in 32, and at least 8. Further ones are read until `limit` vectors have been seen.
+    /// is one in 64, and at least 8. Further ones are read until `limit` vectors have been seen.
     #[must_use]
     pub fn probes(self, lists: usize) -> Self {
         Self { probes: Some(lists), ..self }

@@ -9,7 +9,7 @@ use kv_models::{
     },
 };
 
-use crate::support::{doc, hex, random_value, refusal, seeded, to_value};
+use crate::support::{doc, hex, min_key, random_value, refusal, seeded, to_value};
 
 const FORMATS: [Format; 3] = [Json, BSON, MessagePack];
 
@@ -112,7 +112,7 @@ fn what_a_format_cannot_hold_is_refused_with_its_field() -> Result<()> {
         (Json, f64::NAN.into()),
         (Json, f32::INFINITY.into()),
         (Json, extension()),
-        (Json, Node::Bson { kind: 0xff, bytes: &[] }.into()),
+        (Json, min_key()),
         (BSON, u64::MAX.into()),
         (BSON, extension()),
         (BSON, doc("18446744073709551616")),

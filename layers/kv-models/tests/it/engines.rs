@@ -50,7 +50,7 @@ fn check(tx: &ReadTx) -> Result<()> {
 
 #[test]
 fn all_models_share_a_commit_and_survive_reopening_on_every_engine() -> Result<()> {
-    assert!(kv_any::embedded_engines().len() >= 3);
+    assert!(kv_any::embedded_engines().len() >= 4);
     for engine in kv_any::embedded_engines() {
         println!("engine {engine}");
         let directory = tempfile::tempdir()?;
@@ -62,7 +62,9 @@ fn all_models_share_a_commit_and_survive_reopening_on_every_engine() -> Result<(
         write(&db.begin_write()?, 100..101)?;
         db.view(check)?;
         db.close()?;
-        open()?.view(check)?;
+        if engine != "memory" {
+            open()?.view(check)?;
+        }
     }
     Ok(())
 }

@@ -1,6 +1,7 @@
 //! The models against naive ones, and their stored bytes.
 #![expect(clippy::unwrap_used, reason = "the tests' helpers fail by panicking, as the tests do")]
 
+mod concurrency;
 mod conversions;
 mod documents;
 mod engines;

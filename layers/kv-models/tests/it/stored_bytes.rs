@@ -8,7 +8,7 @@ use kv_models::{
     vectors::{Metric, Scalar, Vectors},
 };
 
-use crate::support::{doc, entries, hex};
+use crate::support::{doc, entries, hex, min_key};
 
 const ONE: &str = "8000000000000001";
 const MINUS_TWO: &str = "7ffffffffffffffe";
@@ -42,7 +42,7 @@ fn documents() -> Result<()> {
         (doc(r#"{"a":1,"\/":null}"#), "0a 0261 020301 032f 04225c2f22 00"),
         (doc(r#""\/""#), "0d 04225c2f22 07 2f"),
         (Document::binary([9]), "08 00 09"),
-        (Node::Bson { kind: 0xff, bytes: &[] }.into(), "0b ff"),
+        (min_key(), "0b ff"),
         (Node::Extension { kind: -1, bytes: &[9] }.into(), "0c ff 09"),
         (
             Document::parse(Format::Bson, hex("10000000 126100 0100000000000000 00"))?,

@@ -1,6 +1,9 @@
 use fastrand::Rng;
 use kv_core::{Database, Result};
-use kv_models::{ModelError, documents::Document};
+use kv_models::{
+    ModelError,
+    documents::{Document, Format},
+};
 use serde_json::{Value, json};
 
 /// Names that collide, look like indexes, or need escapes in a pointer or in JSON.
@@ -20,6 +23,16 @@ pub(crate) fn pick<T: Copy>(rng: &mut Rng, items: &[T]) -> T {
 
 pub(crate) fn doc(json: impl ToString) -> Document {
     Document::from_json(json.to_string()).unwrap()
+}
+
+/// A value of a type that only BSON has.
+pub(crate) fn min_key() -> Document {
+    Document::parse(Format::Bson, hex("08000000 ff6100 00"))
+        .unwrap()
+        .get("a")
+        .unwrap()
+        .unwrap()
+        .into()
 }
 
 pub(crate) fn to_value(document: &Document) -> Value {
