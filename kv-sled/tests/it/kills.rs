@@ -16,7 +16,7 @@ const CHILD_DATABASE: &str = "KV_SLED_KILL_DATABASE";
 
 /// What the bucket holds after a round: several segments' worth, with keys that come and go.
 fn round(number: u32) -> Contents {
-    let keys = (0..1500u32).filter(|key| number > 0 && (key + number) % 4 != 0);
+    let keys = (0..1500u32).filter(|key| number > 0 && !(key + number).is_multiple_of(4));
     let words = |key| if key % 50 == 0 { PIECE } else { 100 };
     keys.map(|key| (key.to_be_bytes().to_vec(), number.to_be_bytes().repeat(words(key)))).collect()
 }
