@@ -115,6 +115,11 @@ impl Context {
         if self.sharing() == Sharing::ManyWriters { self.open() } else { Ok(db.clone()) }
     }
 
+    /// Lets go of the database that was to be checked, as an in-memory one is kept open for that.
+    pub(crate) fn forget(&self) {
+        *self.leftover.lock() = Leftover::Nothing;
+    }
+
     /// Checks the database that the case left behind.
     pub(crate) fn finish(self) -> Result<()> {
         let leftover = std::mem::replace(&mut *self.leftover.lock(), Leftover::Nothing);
@@ -177,6 +182,18 @@ impl Fixture for Sides {
             }
             Ok(())
         })
+    }
+}
+
+/// Two handles that write one database. They are the same, unless the engine has many writers.
+pub(crate) struct Rivals {
+    pub(crate) db: Database,
+    pub(crate) rival: Database,
+}
+
+impl Fixture for Rivals {
+    fn provide(cx: &Context, body: impl FnOnce(&Self) -> Result<()>) -> Result<()> {
+        Database::provide(cx, |db| body(&Self { db: db.clone(), rival: cx.another_writer(db)? }))
     }
 }
 

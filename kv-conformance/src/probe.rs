@@ -1,7 +1,7 @@
 //! An engine around the subject's, through which a case counts, holds and fails its calls.
 
 use std::sync::{
-    Arc,
+    Arc, Weak,
     atomic::{AtomicU64, Ordering::SeqCst},
 };
 
@@ -9,7 +9,7 @@ use kv_core::{
     Database, Durability, Error, Limits, Result, Value,
     engine::{
         Backend, Batch, Capabilities, Condition, Direction, Engine, KeyRange, OpenOptions, Scan,
-        ScanHints, Snapshot,
+        ScanHints, Sharing, Snapshot,
     },
 };
 use parking_lot::{Condvar, Mutex};
@@ -31,6 +31,16 @@ impl Probed {
         let builder = Database::builder(Behind(cx.backend(), Arc::clone(&probe)));
         Ok(Self { db: cx.open_with(builder.durability(Durability::Relaxed))?, probe })
     }
+
+    /// Commits a batch to the flat keyspace, behind the database's back.
+    pub(crate) fn commit_raw(&self, batch: &Batch<'_>) -> Result<()> {
+        // The engine's commits must not overlap the database's own.
+        let _turn = self.db.begin_write()?;
+        self.probe.with_engine(|engine| match self.db.capabilities().sharing {
+            Sharing::ManyWriters => engine.commit_if(batch, &[], Durability::Relaxed).map(drop),
+            _ => engine.commit(batch, Durability::Relaxed),
+        })
+    }
 }
 
 impl Fixture for Probed {
@@ -48,6 +58,7 @@ pub(crate) struct Probe {
     changed: Condvar,
     steps: AtomicU64,
     steps_allowed: AtomicU64,
+    engine: Mutex<Weak<Box<dyn Engine>>>,
 }
 
 #[derive(Default)]
@@ -59,12 +70,21 @@ struct State {
     held: bool,
     commit_error: Option<Error>,
     flush_error: Option<Error>,
+    check_error: Option<Error>,
+    refused_value: Option<&'static [u8]>,
 }
 
 /// Keeps commits from reaching the engine until it is dropped.
 pub(crate) struct Hold<'a>(&'a Probe);
 
 impl Probe {
+    /// Lends the subject's own engine. The database may not see what is committed through it
+    /// before its own next commit.
+    pub(crate) fn with_engine<T>(&self, body: impl FnOnce(&dyn Engine) -> Result<T>) -> Result<T> {
+        let engine = self.engine.lock().upgrade().ok_or(Error::Closed)?;
+        body(&**engine)
+    }
+
     /// Returns the durability of each commit that the engine has made since the last call.
     pub(crate) fn take_commits(&self) -> Vec<Durability> {
         std::mem::take(&mut self.state.lock().commits)
@@ -93,8 +113,17 @@ impl Probe {
         self.state.lock().commit_error = Some(error);
     }
 
+    /// Has every batch that puts this value fail with [`Error::Full`].
+    pub(crate) fn refuse_value(&self, value: &'static [u8]) {
+        self.state.lock().refused_value = Some(value);
+    }
+
     pub(crate) fn fail_flushes(&self, error: Error) {
         self.state.lock().flush_error = Some(error);
+    }
+
+    pub(crate) fn fail_checks(&self, error: Error) {
+        self.state.lock().check_error = Some(error);
     }
 
     /// Has every step of a scan fail with [`Error::Io`], once `steps` more have been taken.
@@ -107,7 +136,8 @@ impl Probe {
     pub(crate) fn heal(&self) {
         self.steps_allowed.store(u64::MAX, SeqCst);
         let mut state = self.state.lock();
-        (state.commit_error, state.flush_error) = (None, None);
+        (state.commit_error, state.refused_value) = (None, None);
+        (state.flush_error, state.check_error) = (None, None);
     }
 
     fn wait(&self, what: &str, is_done: fn(&State) -> bool) {
@@ -116,14 +146,23 @@ impl Probe {
         assert!(is_done(&state), "waited {PATIENCE:?} for {what}");
     }
 
-    fn commit<T>(&self, durability: Durability, commit: impl FnOnce() -> Result<T>) -> Result<T> {
+    fn commit<T>(
+        &self,
+        batch: &Batch<'_>,
+        durability: Durability,
+        commit: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
         let mut state = self.state.lock();
         state.held = state.holding;
         self.changed.notify_all();
         self.changed.wait_while(&mut state, |state| state.holding);
         state.held = false;
         state.commit_error.take().map_or(Ok(()), Err)?;
+        let refused = state.refused_value;
         drop(state);
+        if refused.is_some() && batch.writes.iter().any(|write| write.value == refused) {
+            return Err(Error::full("refused on purpose"));
+        }
         let outcome = commit()?;
         let mut state = self.state.lock();
         state.commits.push(durability);
@@ -163,17 +202,19 @@ impl Backend for Behind<Arc<dyn Backend>> {
     }
 
     fn open(&self, options: &OpenOptions) -> Result<Box<dyn Engine>> {
-        Ok(Box::new(Behind(self.0.open(options)?, Arc::clone(&self.1))))
+        let engine = Arc::new(self.0.open(options)?);
+        *self.1.engine.lock() = Arc::downgrade(&engine);
+        Ok(Box::new(Behind(engine, Arc::clone(&self.1))))
     }
 }
 
-impl Engine for Behind<Box<dyn Engine>> {
+impl Engine for Behind<Arc<Box<dyn Engine>>> {
     fn snapshot(&self) -> Result<Box<dyn Snapshot>> {
         Ok(Box::new(Behind(self.0.snapshot()?, Arc::clone(&self.1))))
     }
 
     fn commit(&self, batch: &Batch<'_>, durability: Durability) -> Result<()> {
-        self.1.commit(durability, || self.0.commit(batch, durability))
+        self.1.commit(batch, durability, || self.0.commit(batch, durability))
     }
 
     fn commit_if(
@@ -182,7 +223,7 @@ impl Engine for Behind<Box<dyn Engine>> {
         conditions: &[Condition<'_>],
         durability: Durability,
     ) -> Result<u64> {
-        self.1.commit(durability, || self.0.commit_if(batch, conditions, durability))
+        self.1.commit(batch, durability, || self.0.commit_if(batch, conditions, durability))
     }
 
     fn flush(&self) -> Result<()> {
@@ -194,10 +235,11 @@ impl Engine for Behind<Box<dyn Engine>> {
     }
 
     fn close(self: Box<Self>) -> Result<()> {
-        self.0.close()
+        Arc::into_inner(self.0).map_or(Ok(()), Engine::close)
     }
 
     fn check(&self) -> Result<()> {
+        self.1.state.lock().check_error.clone().map_or(Ok(()), Err)?;
         self.0.check()
     }
 }

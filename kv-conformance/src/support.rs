@@ -11,7 +11,7 @@ use std::{
 use kv_core::{Bucket, BucketMut, Database, Error, Result, Value};
 
 /// How long a case waits for something that must happen. Only a failure takes this long.
-pub(crate) const PATIENCE: Duration = Duration::from_secs(120);
+pub(crate) const PATIENCE: Duration = Duration::from_secs(60);
 
 /// What [`read`] gives for a key that has no value.
 pub(crate) const ABSENT: &str = "<absent>";

@@ -1,5 +1,21 @@
 //! The cases, a module for each group. `list.rs` names them all.
 
+pub(crate) mod buckets;
+pub(crate) mod check;
+pub(crate) mod concurrency;
+pub(crate) mod cursors;
+pub(crate) mod durability;
+pub(crate) mod engine;
 pub(crate) mod entries;
+pub(crate) mod group_commit;
+pub(crate) mod isolation;
+pub(crate) mod limits;
 pub(crate) mod model;
+pub(crate) mod one_call;
+pub(crate) mod opening;
+pub(crate) mod optimistic;
 pub(crate) mod queries;
+pub(crate) mod range_deletes;
+pub(crate) mod savepoints;
+pub(crate) mod snapshots;
+pub(crate) mod transactions;

@@ -1,0 +1,133 @@
+//! What is asked of the engine for each durability, and what is there after reopening.
+
+use kv_core::{Database, Durability, Error, Result};
+
+use crate::{context::Context, probe::Probed, support::*};
+
+pub(crate) fn commits_are_synced_by_default(cx: &Context) -> Result<()> {
+    let db = cx.open_with(Database::builder(cx.backend()))?;
+    assert_eq!(db.durability(), Durability::Sync);
+    store(&db, "fruit", "fig=ripe")?;
+    assert_eq!(stored(&db, "fruit")?, "fig=ripe");
+    Ok(())
+}
+
+pub(crate) fn each_transaction_chooses_its_durability(Probed { db, probe }: &Probed) -> Result<()> {
+    use Durability::{Relaxed, Sync};
+
+    probe.take_commits();
+    db.put("fruit", "fig", "the database's")?;
+    db.transaction().durability(Sync).update(|tx| tx.bucket("fruit").put("fig", "update"))?;
+    db.transaction().durability(Sync).transact(|tx| tx.bucket("fruit").put("fig", "transact"))?;
+    for chosen in [Relaxed, Sync] {
+        let mut tx = db.transaction().durability(Sync).begin_write()?;
+        tx.bucket("fruit").put("fig", "chosen late")?;
+        tx.set_durability(chosen);
+        tx.commit()?;
+    }
+    assert_eq!(probe.take_commits(), [Relaxed, Sync, Sync, Relaxed, Sync]);
+    Ok(())
+}
+
+pub(crate) fn flush_close_and_drop_reach_the_engine(cx: &Context) -> Result<()> {
+    let ends: [fn(Database) -> Result<Option<Database>>; 3] =
+        [|db| db.flush().map(|()| Some(db)), |db| db.close().map(|()| None), |_| Ok(None)];
+    for end in ends {
+        let other = cx.fresh()?;
+        let Probed { db, probe } = Probed::open(&other)?;
+        other.forget();
+        store(&db, "fruit", "fig=ripe")?;
+        let _still_open = end(db)?;
+        assert!(probe.is_synced());
+    }
+    Ok(())
+}
+
+pub(crate) fn relaxed_commits_are_flushed_unasked(Probed { db, probe }: &Probed) -> Result<()> {
+    store(db, "fruit", "fig=ripe")?;
+    probe.wait_until_synced();
+    Ok(())
+}
+
+pub(crate) fn close_reports_a_failed_flush(Probed { db, probe }: &Probed) -> Result<()> {
+    probe.fail_flushes(Error::io("cannot sync", "failed on purpose"));
+    store(db, "fruit", "fig=ripe")?;
+    let error = db.clone().close().err().map(|error| error.to_string());
+    assert!(error.as_ref().is_some_and(|it| it.contains("failed on purpose")), "{error:?}");
+    Ok(())
+}
+
+pub(crate) fn every_kind_of_write_survives_reopening(cx: &Context) -> Result<()> {
+    for durability in [Durability::Sync, Durability::Relaxed] {
+        let cx = cx.fresh()?;
+        let db = cx.open_with(cx.builder().durability(durability))?;
+        store(&db, "draft", "= apple=1 fig=2 kiwi=3 plum=4")?;
+        store(&db, "dropped", "pecan")?;
+        db.close()?;
+        let db = cx.open_with(cx.builder().durability(durability))?;
+        db.update(|tx| tx.rename_bucket("draft", "fruit").and(tx.drop_bucket("dropped")))?;
+        db.update(|tx| tx.create_bucket("empty").and(tx.bucket("fruit").set_metadata("sweet")))?;
+        db.update(|tx| tx.bucket("fruit").query().from("k").delete())?;
+        db.delete("fruit", "apple")?;
+        db.close()?;
+
+        let db = cx.open()?;
+        assert_eq!([bucket_names(&db)?, stored(&db, "fruit")?], ["empty fruit", "= fig=2"]);
+        assert_eq!(db.begin_read()?.bucket("fruit").metadata()?, "sweet");
+        store(&db, "new", "only")?;
+        assert_eq!(stored(&db, "new")?, "only=", "a new bucket must not inherit an id");
+        db.check()?;
+    }
+    Ok(())
+}
+
+pub(crate) fn many_relaxed_commits_survive_a_drop(cx: &Context) -> Result<()> {
+    let (db, count) = (cx.open()?, cx.scale(50, 300, 10_000));
+    (0..count).try_for_each(|n| db.put("numbers", numbered(n), noise(300, n.into())))?;
+    drop(db);
+    let expected = (0..count).map(|n| (numbered(n).to_vec(), noise(300, n.into())));
+    assert!(cx.open()?.query("numbers", |all| all)?.into_iter().eq(expected));
+    Ok(())
+}
+
+pub(crate) fn sequence_numbers_grow_across_reopening(cx: &Context) -> Result<()> {
+    let mut last = 0;
+    for _ in 0..3 {
+        let tx = cx.open()?.begin_write()?;
+        tx.bucket("fruit").put("fig", "ripe")?;
+        let sequence = tx.commit()?;
+        assert!(sequence > last, "{sequence} came after {last}");
+        last = sequence;
+    }
+    Ok(())
+}
+
+/// Asserts that the handle still reads, and writes only once it has been reopened.
+fn assert_writes_need_reopening(cx: &Context, db: Database) -> Result<()> {
+    assert_fails!(db.put("fruit", "kiwi", ""), Error::NeedsRecovery { .. });
+    assert_fails!(db.begin_write(), Error::NeedsRecovery { .. });
+    assert_eq!(stored(&db, "fruit")?, "fig=ripe");
+    drop(db);
+    cx.open()?.put("fruit", "kiwi", "hard")
+}
+
+pub(crate) fn an_unknown_outcome_stops_writes_until_reopening(cx: &Context) -> Result<()> {
+    let Probed { db, probe } = Probed::open(cx)?;
+    store(&db, "fruit", "fig=ripe")?;
+    let open = db.begin_optimistic()?;
+    open.bucket("fruit").put("plum", "begun earlier")?;
+    probe.fail_next_commit(Error::io("cannot sync", "failed on purpose"));
+    assert_fails!(db.put("fruit", "fig", "rotten"), Error::OutcomeUnknown { .. });
+    assert_fails!(open.commit(), Error::NeedsRecovery { .. });
+    assert_writes_need_reopening(cx, db)
+}
+
+pub(crate) fn a_failed_flush_stops_writes_until_reopening(cx: &Context) -> Result<()> {
+    let Probed { db, probe } = Probed::open(cx)?;
+    probe.fail_flushes(Error::io("cannot sync", "failed on purpose"));
+    store(&db, "fruit", "fig=ripe")?;
+    assert!(db.flush().is_err());
+    probe.heal();
+    assert!(db.flush().is_err(), "a second sync cannot vouch for what the first lost");
+    assert_writes_need_reopening(cx, db)
+}
