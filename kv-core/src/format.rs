@@ -164,11 +164,16 @@ impl<'a> BucketKey<'a> {
     }
 }
 
-/// Returns the leading bytes that a stored key shares with all others of its kind: those of one
-/// bucket, of one level of its samples, or of the catalog.
-pub fn partition_of(key: &[u8]) -> &[u8] {
-    let len = BucketKey::parse(key).map_or(key.len().min(1), |parsed| key.len() - parsed.key.len());
-    &key[..len]
+/// Returns the leading bytes that a stored key shares with all others of its kind, such as those of
+/// one bucket or of the catalog. It is `None` for keys that no [`Condition`] is ever about.
+///
+/// [`Condition`]: crate::engine::Condition
+pub fn partition_of(key: &[u8]) -> Option<&[u8]> {
+    match BucketKey::parse(key) {
+        Some(BucketKey { level: 0, key: rest, .. }) => Some(&key[..key.len() - rest.len()]),
+        Some(_) => None,
+        None => key.get(..1),
+    }
 }
 
 /// The counters that outlive a handle.
@@ -290,7 +295,10 @@ mod tests {
             for (id, key) in ids.into_iter().zip(&keys) {
                 let parsed = BucketKey::parse(key).unwrap();
                 assert_eq!((parsed.id, parsed.level, parsed.key), (id, level, &b"\xff\xff"[..]));
-                assert_eq!(partition_of(key), Prefix::bucket(id, level).bytes());
+                assert_eq!(
+                    partition_of(key),
+                    (level == 0).then_some(Prefix::bucket(id, 0).bytes())
+                );
             }
         }
     }

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use crate::{Limits, engine::KeyRange};
 
 /// An owned key or bound. Most need no allocation.
-pub(crate) type Bytes = SmallVec<[u8; 40]>;
+pub(crate) type Bytes = SmallVec<[u8; 32]>;
 
 /// Cutting a bound to this length changes no comparison with a key.
 const MAX_BOUND: usize = Limits::MAX.key + 1;

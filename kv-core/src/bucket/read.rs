@@ -4,7 +4,8 @@ use super::Stored;
 use crate::{
     Query, ReadTx, Result, Value,
     buffer::{Base, Shape},
-    format::Listing,
+    engine::Snapshot,
+    format::{Listing, Prefix},
     limits::{check_len, check_size},
     tx::BucketReads,
 };
@@ -58,8 +59,10 @@ impl<'tx> Bucket<'tx> {
     }
 
     fn get_bytes(&self, key: &[u8]) -> Result<Option<Value<'tx>>> {
-        self.check()?;
         self.check_key(key)?;
+        if let Some((snapshot, prefix)) = self.plain()? {
+            return prefix.with_key(key, |key| snapshot.get(key));
+        }
         match self.buffered(key) {
             Ok(value) => Ok(value),
             Err(base) => Stored::open(self.tx, base, self.watched)?.get(key),
@@ -141,6 +144,19 @@ impl<'tx> Bucket<'tx> {
         Self { watched: false, ..*self }
     }
 
+    /// Checks that the bucket can be read. Returns its snapshot and prefix if it exists and the
+    /// transaction has nothing to add to the engine's answers: no writes, options or watching.
+    #[inline(always)]
+    pub(crate) fn plain(&self) -> Result<Option<(&'tx dyn Snapshot, Prefix)>> {
+        let tx = self.tx;
+        self.check()?;
+        if tx.buffer.is_some() || tx.reads_latest || tx.cancel.is_possible() {
+            return Ok(None);
+        }
+        let view = tx.view()?;
+        Ok(tx.bucket_id(view, self.slot)?.map(|id| (view.snapshot(), Prefix::bucket(id, 0))))
+    }
+
     /// Reads the catalog's entry for what lies under this bucket's writes.
     pub(super) fn listing(
         &self,
@@ -149,8 +165,8 @@ impl<'tx> Bucket<'tx> {
         let Base::Stored(slot) = self.shape().base else { return Ok(None) };
         let (reader, since) = self.tx.reader()?;
         let mut slots = self.tx.slots.borrow_mut();
-        let look_up = |name: &[u8]| self.tx.store.listing(reader.view(), name);
-        let listing = slots.listing(slot, !self.tx.reads_latest, look_up)?.cloned();
+        let listing =
+            self.tx.store.with_listing(reader.view(), slots.name(slot), |it| it.cloned())?;
         if self.watched {
             record(slots.record(slot, since), listing.as_ref());
         }

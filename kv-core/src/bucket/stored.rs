@@ -2,7 +2,7 @@ use crate::{
     ReadTx, Result, Value,
     buffer::Base,
     engine::KeyRange,
-    format::{Listing, Prefix},
+    format::Prefix,
     tx::{KeyRead, Reader},
 };
 
@@ -24,11 +24,9 @@ impl<'tx> Stored<'tx> {
             Base::Nothing => return Ok(Self { reader, id: None, watch: None }),
             Base::Loaded(id) => return Ok(Self { reader, id: Some(id), watch: None }),
         };
-        let mut slots = tx.slots.borrow_mut();
-        let look_up = |name: &[u8]| tx.store.listing(reader.view(), name);
-        let id = slots.listing(slot, !tx.reads_latest, look_up)?.map(Listing::id);
+        let id = tx.bucket_id(reader.view(), slot)?;
         if watched {
-            slots.record(slot, since).saw_id(id);
+            tx.slots.borrow_mut().record(slot, since).saw_id(id);
             if id.is_none() && tx.store.has_many_writers() {
                 // Whichever bucket has the name at commit, all of its keys are news.
                 since = 0;

@@ -138,12 +138,27 @@ self_cell::self_cell!(
     }
 );
 
+/// The arena of the last commit. Touching fresh pages costs more than filling them.
+#[derive(Default)]
+pub(crate) struct SpareArena(parking_lot::Mutex<Option<Bump>>);
+
+const MAX_SPARE_BYTES: usize = 16 << 20;
+
 /// Takes writes through `&self`, and lends them for as long as it lives.
 pub(crate) struct Buffer(Arena);
 
 impl Buffer {
-    pub(crate) fn new() -> Self {
-        Self(Arena::new(Bump::new(), |_| RefCell::default()))
+    pub(crate) fn new(spare: &SpareArena) -> Self {
+        Self(Arena::new(spare.0.lock().take().unwrap_or_default(), |_| RefCell::default()))
+    }
+
+    /// Ends the buffer, and leaves its memory for the next one.
+    pub(crate) fn recycle(self, spare: &SpareArena) {
+        let mut arena = self.0.into_owner();
+        arena.reset();
+        if arena.allocated_bytes() <= MAX_SPARE_BYTES {
+            drop(spare.0.lock().replace(arena));
+        }
     }
 
     #[inline]

@@ -184,8 +184,8 @@ impl<'tx, M: Mode> Query<'tx, M> {
 
     #[inline]
     fn rows(&mut self) -> Result<Rows<'tx>> {
-        let source = self.source()?;
-        self.selection.rows(&source, M::NO_VALUES)
+        self.selection.settle()?;
+        self.selection.rows_of(self.bucket, M::NO_VALUES)
     }
 
     /// Returns the first entry in the query's direction.

@@ -26,6 +26,7 @@ impl<'tx> Rows<'tx> {
         Self::new(Empty)
     }
 
+    #[inline]
     pub(crate) fn stored<S: Snapshot + ?Sized>(
         snapshot: &'tx S,
         prefix: Prefix,

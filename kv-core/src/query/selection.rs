@@ -1,6 +1,6 @@
 use super::{Rows, Source};
 use crate::{
-    Error, Result,
+    Bucket, Error, Result,
     engine::{Direction, ScanHints},
     span::{Bytes, Span, prefix_end, successor},
 };
@@ -57,6 +57,16 @@ impl Selection {
     pub(super) fn rows<'tx>(&self, source: &Source<'tx>, no_values: bool) -> Result<Rows<'tx>> {
         let mut rows = source.rows(self.span.range(), self.direction, self.hints(no_values))?;
         Ok(if rows.skip(self.offset)? < self.offset { Rows::empty() } else { rows })
+    }
+
+    /// As `rows`, from the bucket as it is now. The plainest scans skip making a [`Source`].
+    pub(super) fn rows_of<'tx>(&self, bucket: Bucket<'tx>, no_values: bool) -> Result<Rows<'tx>> {
+        match (bucket.plain()?, self.span.range()) {
+            (Some((snapshot, prefix)), Some(range)) if self.offset == 0 => {
+                Rows::stored(snapshot, prefix, range, self.direction, self.hints(no_values))
+            }
+            _ => self.rows(&Source::capture(bucket)?, no_values),
+        }
     }
 
     /// Turns the offset and the limit into bounds, by reading the keys that they count.

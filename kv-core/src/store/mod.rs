@@ -38,6 +38,7 @@ pub(crate) use self::{
 };
 use crate::{
     Durability, Error, Limits, Result,
+    buffer::SpareArena,
     engine::{Capabilities, Engine, Sharing, Storage},
     format::{Header, Listing},
     open::{Directory, Settings},
@@ -52,6 +53,7 @@ pub(crate) struct Store {
     pub(crate) engine_limits: Limits,
     pub(crate) history: Arc<History>,
     pub(crate) watchers: Watchers,
+    pub(crate) spare_arena: SpareArena,
     gate: Gate,
     /// Where a service last had each bucket. It saves a round trip, and is always verified.
     guesses: CatalogCache,
@@ -81,6 +83,7 @@ impl Store {
             engine_limits: settings.engine_limits,
             history: Arc::new(History::new(header.sequence_ceiling)),
             watchers: Watchers::default(),
+            spare_arena: SpareArena::default(),
             gate: Gate::default(),
             guesses: CatalogCache::default(),
             views: Views::new(sees_every_commit && capabilities.storage != Storage::Service),
@@ -101,12 +104,12 @@ impl Store {
     }
 
     #[inline]
-    pub(crate) fn take_view(&self) -> Result<View> {
+    pub(crate) fn take_view(&self) -> Result<Box<View>> {
         self.views.take(self.engine())
     }
 
     #[inline]
-    pub(crate) fn give_back(&self, view: View) {
+    pub(crate) fn give_back(&self, view: Box<View>) {
         self.views.give_back(view);
     }
 
@@ -115,12 +118,19 @@ impl Store {
         Ok(Lease { store: self, view: Some(self.take_view()?) })
     }
 
-    pub(crate) fn listing(&self, view: &View, name: &[u8]) -> Result<Option<Listing>> {
-        let listing = view.listing(name)?;
-        if self.capabilities.storage == Storage::Service || self.has_many_writers() {
-            self.guesses.set(name, listing.clone());
-        }
-        Ok(listing)
+    /// Lends what a view's catalog holds under `name`.
+    #[inline]
+    pub(crate) fn with_listing<T>(
+        &self,
+        view: &View,
+        name: &[u8],
+        read: impl FnOnce(Option<&Listing>) -> T,
+    ) -> Result<T> {
+        view.with_listing(name, read, |listing| {
+            if self.capabilities.storage == Storage::Service || self.has_many_writers() {
+                self.guesses.set(name, listing.clone());
+            }
+        })
     }
 
     pub(crate) fn guessed_listing(&self, name: &[u8]) -> Option<Listing> {
@@ -190,7 +200,7 @@ impl Drop for Closer {
 /// A view that goes back to its store when dropped.
 pub(crate) struct Lease<'a> {
     store: &'a Store,
-    view: Option<View>,
+    view: Option<Box<View>>,
 }
 
 impl Deref for Lease<'_> {

@@ -107,7 +107,7 @@ impl<'a> Plan<'a> {
         let Some(conditions) = &mut self.conditions else {
             return match self.store.views.cached_listing(name) {
                 Some(cached) => Ok(cached),
-                None => self.latest()?.listing(name),
+                None => self.latest()?.fetch_listing(name),
             };
         };
         let key = Prefix::CATALOG.key(name);

@@ -1,5 +1,6 @@
 //! Snapshots, each with the catalog that it shows, and their reuse between commits.
 
+use std::cell::RefCell;
 use std::sync::{
     Arc,
     atomic::{AtomicU64, Ordering::SeqCst},
@@ -12,14 +13,24 @@ use crate::{
     Result,
     engine::{Engine, Snapshot},
     format::{Listing, Prefix},
+    span::Bytes,
 };
 
 const MAX_IDLE_VIEWS: usize = 64;
 const MAX_CACHED_NAMES: usize = 4096;
 
 /// Answers of the catalog, absences included.
+type Listings = HashMap<Bytes, Option<Listing>>;
+
+fn remember(listings: &mut Listings, name: &[u8], listing: Option<Listing>) {
+    if listings.len() >= MAX_CACHED_NAMES {
+        listings.clear();
+    }
+    listings.insert(Bytes::from_slice(name), listing);
+}
+
 #[derive(Default)]
-pub(crate) struct CatalogCache(RwLock<HashMap<Box<[u8]>, Option<Listing>>>);
+pub(crate) struct CatalogCache(RwLock<Listings>);
 
 impl CatalogCache {
     pub(crate) fn get(&self, name: &[u8]) -> Option<Option<Listing>> {
@@ -27,11 +38,7 @@ impl CatalogCache {
     }
 
     pub(crate) fn set(&self, name: &[u8], listing: Option<Listing>) {
-        let mut names = self.0.write();
-        if names.len() >= MAX_CACHED_NAMES {
-            names.clear();
-        }
-        names.insert(name.into(), listing);
+        remember(&mut self.0.write(), name, listing);
     }
 
     pub(super) fn clear(&self) {
@@ -45,6 +52,8 @@ impl CatalogCache {
 
 pub(crate) struct View {
     snapshot: Box<dyn Snapshot>,
+    /// What this view has been asked before. Reading it takes no lock.
+    known: RefCell<Listings>,
     /// Shared by the views that show the same version of the catalog.
     catalog: Option<Arc<CatalogCache>>,
     /// The generation that it shows, unless a commit may have been running when it was taken.
@@ -57,7 +66,26 @@ impl View {
         &*self.snapshot
     }
 
-    pub(super) fn listing(&self, name: &[u8]) -> Result<Option<Listing>> {
+    /// Lends what the catalog holds under `name`.
+    #[inline]
+    pub(super) fn with_listing<T>(
+        &self,
+        name: &[u8],
+        read: impl FnOnce(Option<&Listing>) -> T,
+        on_fetch: impl FnOnce(&Option<Listing>),
+    ) -> Result<T> {
+        let mut known = self.known.borrow_mut();
+        if let Some(listing) = known.get(name) {
+            return Ok(read(listing.as_ref()));
+        }
+        let listing = self.fetch_listing(name)?;
+        on_fetch(&listing);
+        let outcome = read(listing.as_ref());
+        remember(&mut known, name, listing);
+        Ok(outcome)
+    }
+
+    pub(super) fn fetch_listing(&self, name: &[u8]) -> Result<Option<Listing>> {
         if let Some(cached) = self.catalog.as_ref().and_then(|cache| cache.get(name)) {
             return Ok(cached);
         }
@@ -78,7 +106,8 @@ pub(super) struct Views {
 
 #[derive(Default)]
 struct State {
-    idle: Vec<View>,
+    #[expect(clippy::vec_box, reason = "a view moves in and out with each transaction")]
+    idle: Vec<Box<View>>,
     commits_begun: u64,
     /// `None` during a commit, and always if others can write.
     generation: Option<u64>,
@@ -96,7 +125,7 @@ impl Views {
     }
 
     #[inline]
-    pub(super) fn take(&self, engine: &dyn Engine) -> Result<View> {
+    pub(super) fn take(&self, engine: &dyn Engine) -> Result<Box<View>> {
         let mut state = self.state.lock();
         if let Some(view) = state.idle.pop() {
             return Ok(view);
@@ -106,11 +135,11 @@ impl Views {
         drop(state);
         let snapshot = engine.snapshot()?;
         let catalog = catalog.filter(|_| self.catalog_version.load(SeqCst) == version);
-        Ok(View { snapshot, catalog, generation })
+        Ok(Box::new(View { snapshot, known: RefCell::default(), catalog, generation }))
     }
 
     #[inline]
-    pub(super) fn give_back(&self, view: View) {
+    pub(super) fn give_back(&self, view: Box<View>) {
         // A snapshot whose engine panicked under it may be in any state.
         if view.generation.is_some() && !std::thread::panicking() {
             let mut state = self.state.lock();

@@ -97,11 +97,8 @@ impl<'db> TxBuilder<'db> {
     /// See [`Database::begin_read`].
     #[inline]
     pub fn begin_read(&self) -> Result<ReadTx> {
-        self.cancel.check()?;
         let tx = ReadTx::new(self.db.store()?, self.cancel.clone(), self.reads_latest);
-        if !self.reads_latest {
-            tx.view()?;
-        }
+        tx.pin()?;
         Ok(tx)
     }
 
@@ -123,9 +120,7 @@ impl<'db> TxBuilder<'db> {
     /// See [`Database::begin_optimistic`].
     pub fn begin_optimistic(&self) -> Result<WriteTx> {
         let tx = self.begin_lazily()?;
-        if !self.reads_latest {
-            tx.view()?;
-        }
+        tx.pin()?;
         Ok(tx)
     }
 
@@ -158,7 +153,10 @@ impl<'db> TxBuilder<'db> {
         &self,
         body: impl FnOnce(&ReadTx) -> Result<T, E>,
     ) -> Result<T, E> {
-        body(&self.begin_read()?)
+        // Made in place: moving it out of `begin_read` shows in the time of a single get.
+        let tx = ReadTx::new(self.db.store()?, self.cancel.clone(), self.reads_latest);
+        tx.pin()?;
+        body(&tx)
     }
 
     /// See [`Database::update`].

@@ -11,7 +11,7 @@ use crate::{
     Bucket, Estimate, Limits, Result,
     buffer::{Base, Buffer},
     engine::{Direction, ScanHints},
-    format::Prefix,
+    format::{Listing, Prefix},
     query::Rows,
     span::EVERYTHING,
     store::{Registration, Store, View},
@@ -37,7 +37,7 @@ pub struct ReadTx {
     pub(crate) reads_latest: bool,
     pub(super) registration: OnceCell<Registration>,
     pub(super) parameters: Parameters,
-    view: OnceCell<View>,
+    view: OnceCell<Box<View>>,
     pub(crate) store: Arc<Store>,
 }
 
@@ -134,6 +134,13 @@ impl ReadTx {
         self.cancel.check()
     }
 
+    /// Takes the snapshot now, if there is to be one.
+    #[inline]
+    pub(super) fn pin(&self) -> Result<()> {
+        self.cancel.check()?;
+        if self.reads_latest { Ok(()) } else { self.view().map(drop) }
+    }
+
     /// Returns the transaction's view, taking it now if it has none.
     #[inline]
     pub(crate) fn view(&self) -> Result<&View> {
@@ -147,6 +154,14 @@ impl ReadTx {
         }
     }
 
+    /// Returns the id that `view` lists under a slot's name.
+    #[inline]
+    pub(crate) fn bucket_id(&self, view: &View, slot: usize) -> Result<Option<u64>> {
+        let look_up = |name: &[u8]| self.store.with_listing(view, name, |it| it.map(Listing::id));
+        self.slots.borrow_mut().id(slot, !self.reads_latest, look_up)
+    }
+
+    #[inline]
     pub(super) fn release_view(&mut self) {
         if let Some(view) = self.view.take() {
             self.store.give_back(view);
@@ -180,7 +195,10 @@ impl ReadTx {
     pub(super) fn has_expired(&self) -> bool {
         let probe = |view: &View| view.snapshot().get(crate::format::HEADER_KEY).err();
         self.store.has_many_writers()
-            && matches!(self.view.get().and_then(probe), Some(crate::Error::SnapshotExpired))
+            && matches!(
+                self.view.get().and_then(|view| probe(view)),
+                Some(crate::Error::SnapshotExpired)
+            )
     }
 }
 

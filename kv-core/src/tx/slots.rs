@@ -6,7 +6,6 @@ use smallvec::SmallVec;
 use super::reads::{BucketReads, ReadIndex};
 use crate::{
     Result,
-    format::Listing,
     limits::{ENTRY_OVERHEAD, check_size},
     span::Bytes,
     store::Footprint,
@@ -18,7 +17,7 @@ const LINEAR_SEARCH: usize = 8;
 struct Slot {
     name: Bytes,
     /// What the transaction's snapshot lists under the name, once it has been asked.
-    listing: Option<Option<Listing>>,
+    id: Option<Option<u64>>,
     reads: Option<Box<BucketReads>>,
 }
 
@@ -34,15 +33,17 @@ pub(crate) struct Slots {
 }
 
 impl Slots {
+    #[inline]
     fn find(&self, name: &[u8]) -> Option<usize> {
         let first = self.slots.iter().take(LINEAR_SEARCH).position(|slot| *slot.name == *name);
         first.or_else(|| self.by_name.as_ref()?.get(name).copied())
     }
 
+    #[inline]
     pub(crate) fn intern(&mut self, name: &[u8]) -> usize {
         self.find(name).unwrap_or_else(|| {
             let slot = self.slots.len();
-            self.slots.push(Slot { name: Bytes::from_slice(name), listing: None, reads: None });
+            self.slots.push(Slot { name: Bytes::from_slice(name), id: None, reads: None });
             if slot >= LINEAR_SEARCH {
                 self.by_name.get_or_insert_default().insert(Bytes::from_slice(name), slot);
             }
@@ -58,19 +59,19 @@ impl Slots {
         &self.slots[slot].name
     }
 
-    /// Returns the slot's listing, calling `look_up` if it is unknown or not to be `reused`.
+    /// Returns the slot's id, calling `look_up` if it is unknown or not to be reused.
     #[inline]
-    pub(crate) fn listing(
+    pub(crate) fn id(
         &mut self,
         slot: usize,
         reuse: bool,
-        look_up: impl FnOnce(&[u8]) -> Result<Option<Listing>>,
-    ) -> Result<Option<&Listing>> {
+        look_up: impl FnOnce(&[u8]) -> Result<Option<u64>>,
+    ) -> Result<Option<u64>> {
         let slot = &mut self.slots[slot];
-        if !reuse || slot.listing.is_none() {
-            slot.listing = Some(look_up(&slot.name)?);
+        match slot.id {
+            Some(id) if reuse => Ok(id),
+            _ => Ok(*slot.id.insert(look_up(&slot.name)?)),
         }
-        Ok(slot.listing.as_ref().and_then(Option::as_ref))
     }
 
     /// Returns the record of a slot's reads, to add one that saw the commits up to `since`.

@@ -29,7 +29,7 @@ impl WriteTx {
         turn: Option<Turn>,
         hooks: Option<Arc<Hooks>>,
     ) -> Result<Self> {
-        tx.buffer = Some(Buffer::new());
+        tx.buffer = Some(Buffer::new(&tx.store.spare_arena));
         tx.watches = turn.is_none() || tx.store.has_many_writers();
         let tx = Self { tx, durability, turn, hooks };
         if let Some(hooks) = &tx.hooks {
@@ -145,7 +145,7 @@ impl WriteTx {
         }
         self.cancel.check()?;
         self.tx.release_view();
-        let buffer = self.tx.buffer.take().unwrap_or_else(Buffer::new);
+        let buffer = self.tx.buffer.take().unwrap_or_else(|| Buffer::new(&self.store.spare_arena));
         let mut request = Box::new(Request {
             slots: self.tx.slots.take(),
             usage: buffer.usage(),
@@ -186,6 +186,7 @@ impl WriteTx {
             let describe = || Commit { sequence, changes: list_changes(slots, buffer.seal()) };
             hooks.post_commit(describe, &self.parameters);
         }
+        request.buffer.recycle(&self.store.spare_arena);
         Ok(sequence)
     }
 
