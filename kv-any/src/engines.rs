@@ -28,7 +28,7 @@ const ENGINES: &[(&str, Option<Factory>)] = &[
     engine!("rocks", kv_rocks::Rocks::default()),
     engine!("sled", kv_sled::Sled::default()),
     ("remote", None),
-    ("etcd", None),
+    engine!("etcd", kv_etcd::Etcd::from_env()),
 ];
 
 /// Returns the engine called `name`, with its default tuning.

@@ -1,0 +1,203 @@
+//! The backend and its options.
+
+mod address;
+mod client;
+mod commit;
+mod error;
+mod scan;
+mod snapshot;
+mod tls;
+mod txn;
+mod wire;
+
+use std::{env, fmt, path::PathBuf, sync::Arc, time::Duration};
+
+use kv_core::{
+    Database, Durability, Error, Limits, Result,
+    engine::{
+        Backend, Batch, Capabilities, Condition, Engine, OpenOptions, Sharing, Snapshot, Storage,
+    },
+};
+
+use self::{
+    address::{Address, Keyspace},
+    client::Client,
+    commit::Committer,
+    snapshot::EtcdSnapshot,
+    txn::ServerLimits,
+};
+
+/// Opens or creates the database at `HOST:PORT[,HOST:PORT…]/PREFIX`, with the options of
+/// [`Etcd::from_env`].
+///
+/// # Errors
+/// [`Error::InvalidInput`] for a malformed address; [`Error::Unavailable`] if no member answers, or
+/// none accepts the credentials.
+pub fn open(address: &str) -> Result<Database> {
+    Database::builder(Etcd::from_env()).open(address)
+}
+
+/// The etcd backend, for version 3.4 and later. Open it at `HOST:PORT[,HOST:PORT…]/PREFIX`.
+///
+/// ```no_run
+/// use kv_etcd::{Database, Etcd};
+///
+/// let etcd = Etcd::default().ca_file("ca.pem").user("app", "secret");
+/// let db = Database::builder(etcd).open("127.0.0.1:2379/app")?;
+/// # Ok::<(), kv_etcd::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use = "options do nothing until a database is opened with them"]
+pub struct Etcd {
+    ca_file: Option<PathBuf>,
+    /// The certificate's file and the key's.
+    identity: Option<(PathBuf, PathBuf)>,
+    user: Option<User>,
+    timeout: Duration,
+    server: ServerLimits,
+}
+
+#[derive(Clone, serde::Serialize)]
+struct User {
+    name: String,
+    password: String,
+}
+
+impl fmt::Debug for User {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("User").field("name", &self.name).finish_non_exhaustive()
+    }
+}
+
+impl Default for Etcd {
+    fn default() -> Self {
+        Self {
+            ca_file: None,
+            identity: None,
+            user: None,
+            timeout: Duration::from_secs(15),
+            server: ServerLimits { ops: 128, bytes: 3 << 19 },
+        }
+    }
+}
+
+impl Etcd {
+    /// The defaults, with TLS and the user as these variables say, if they are set:
+    /// `KV_ETCD_CA_FILE`, `KV_ETCD_CERT_FILE` with `KV_ETCD_KEY_FILE`, and `KV_ETCD_USER` with
+    /// `KV_ETCD_PASSWORD`.
+    pub fn from_env() -> Self {
+        let path = |name| env::var_os(name).filter(|path| !path.is_empty()).map(PathBuf::from);
+        let identity = path("KV_ETCD_CERT_FILE").map(|certificate| {
+            let key = path("KV_ETCD_KEY_FILE").unwrap_or_else(|| certificate.clone());
+            (certificate, key)
+        });
+        let name = env::var("KV_ETCD_USER").ok().filter(|name| !name.is_empty());
+        let password = env::var("KV_ETCD_PASSWORD").unwrap_or_default();
+        let user = name.map(|name| User { name, password });
+        Self { ca_file: path("KV_ETCD_CA_FILE"), identity, user, ..Self::default() }
+    }
+
+    /// Connects with TLS, trusting the certificates in this PEM file and no others.
+    pub fn ca_file(mut self, path: impl Into<PathBuf>) -> Self {
+        self.ca_file = Some(path.into());
+        self
+    }
+
+    /// Presents a client certificate, from PEM files. It needs [`ca_file`](Self::ca_file).
+    pub fn identity(mut self, certificate: impl Into<PathBuf>, key: impl Into<PathBuf>) -> Self {
+        self.identity = Some((certificate.into(), key.into()));
+        self
+    }
+
+    /// Logs in as an etcd user, who needs read and write access to the prefix. Without TLS the
+    /// password travels as it is.
+    pub fn user(mut self, name: impl Into<String>, password: impl Into<String>) -> Self {
+        self.user = Some(User { name: name.into(), password: password.into() });
+        self
+    }
+
+    /// Sets how long a call keeps trying the members: 15 seconds by default, which outlasts an
+    /// election. One request gets a third of that, and settling a lost commit as much again.
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.timeout = timeout.clamp(Duration::from_millis(3), Duration::from_secs(86_400));
+        self
+    }
+
+    /// Says what the cluster's `--max-txn-ops` is: 128 by default, and at least 16.
+    pub fn max_txn_ops(mut self, ops: usize) -> Self {
+        self.server.ops = ops.clamp(16, 1 << 16);
+        self
+    }
+
+    /// Says what the cluster's `--max-request-bytes` is: 1.5 MiB by default, and at least 128 KiB.
+    pub fn max_request_bytes(mut self, bytes: usize) -> Self {
+        self.server.bytes = bytes.clamp(128 << 10, 1 << 28);
+        self
+    }
+}
+
+impl Backend for Etcd {
+    fn name(&self) -> &str {
+        "etcd"
+    }
+
+    fn capabilities(&self) -> Capabilities {
+        Capabilities::new(Storage::Service, Sharing::ManyWriters)
+    }
+
+    fn limits(&self) -> Limits {
+        // The rest of a request is for prefixes, samples, guards and compares.
+        let mut limits = Limits::MAX;
+        limits.value = self.server.bytes / 3 * 2;
+        limits.transaction_bytes = self.server.bytes as u64 / 4 * 3;
+        limits.transaction_writes = self.server.nested_capacity() as u64 * 7 / 16;
+        limits
+    }
+
+    fn open(&self, options: &OpenOptions) -> Result<Box<dyn Engine>> {
+        let Address { members, keyspace } = options.address()?.parse()?;
+        let client = Client::new(self, members)?;
+        let cluster = Arc::new(Cluster { client, keyspace, limits: self.server });
+        Ok(Box::new(EtcdEngine { committer: Committer::new(Arc::clone(&cluster))?, cluster }))
+    }
+}
+
+/// One database's way to its cluster.
+struct Cluster {
+    client: Client,
+    keyspace: Keyspace,
+    limits: ServerLimits,
+}
+
+struct EtcdEngine {
+    cluster: Arc<Cluster>,
+    committer: Committer,
+}
+
+impl Engine for EtcdEngine {
+    fn snapshot(&self) -> Result<Box<dyn Snapshot>> {
+        Ok(Box::new(EtcdSnapshot::take(Arc::clone(&self.cluster))?))
+    }
+
+    fn commit(&self, batch: &Batch<'_>, _: Durability) -> Result<()> {
+        self.committer.commit(batch, &[]).map(drop)
+    }
+
+    fn commit_if(&self, batch: &Batch<'_>, given: &[Condition<'_>], _: Durability) -> Result<u64> {
+        self.committer.commit(batch, given)
+    }
+
+    fn get_latest(&self, keys: &[&[u8]]) -> Result<Vec<Option<Vec<u8>>>> {
+        self.cluster.get_many(keys, 0)
+    }
+
+    /// Every commit is durable when it returns.
+    fn flush(&self) -> Result<(), Error> {
+        Ok(())
+    }
+
+    fn close(self: Box<Self>) -> Result<()> {
+        self.committer.close();
+        Ok(())
+    }
+}

@@ -1,0 +1,8 @@
+//! The tests that need an `etcd` on the path are behind the feature `system-tests`.
+
+#![cfg(feature = "etcd")]
+#![expect(clippy::unwrap_used, reason = "a test fails by panicking")]
+
+mod options;
+#[cfg(feature = "system-tests")]
+mod with_etcd;

@@ -1,0 +1,55 @@
+use std::{net::TcpListener, time::Duration};
+
+use kv_etcd::{Database, Error, Etcd, engine::Backend};
+use rstest::rstest;
+
+fn refusal(etcd: Etcd, address: &str) -> Error {
+    Database::builder(etcd).open(address).unwrap_err()
+}
+
+#[rstest]
+#[case::no_prefix("127.0.0.1:1", "no prefix")]
+#[case::empty_prefix("127.0.0.1:1/", "no prefix")]
+#[case::no_port("127.0.0.1/app", "not HOST:PORT")]
+#[case::empty_member("127.0.0.1:1,/app", "not HOST:PORT")]
+#[case::credentials("ada:secret@127.0.0.1:1/app", "not HOST:PORT")]
+#[case::nul("127.0.0.1:1/a\0b", "NUL")]
+fn a_malformed_address_is_refused(#[case] address: &str, #[case] reason: &str) {
+    let error = refusal(Etcd::default(), address);
+    assert!(matches!(error, Error::InvalidInput { .. }), "{error}");
+    assert!(error.to_string().contains(reason) && !error.to_string().contains("secret"), "{error}");
+}
+
+#[test]
+fn a_member_that_never_answers_is_unavailable_and_named() {
+    let silent = TcpListener::bind("127.0.0.1:0").unwrap();
+    let member = silent.local_addr().unwrap().to_string();
+    let error =
+        refusal(Etcd::default().timeout(Duration::from_millis(100)), &format!("{member}/app"));
+    assert!(
+        matches!(error, Error::Unavailable { .. }) && error.to_string().contains(&member),
+        "{error}"
+    );
+}
+
+#[test]
+fn a_file_that_is_no_certificate_is_named() {
+    let error = refusal(Etcd::default().ca_file("Cargo.toml"), "127.0.0.1:1/app");
+    assert!(error.to_string().contains("Cargo.toml: it holds no PEM certificate"), "{error}");
+}
+
+#[test]
+fn limits_follow_the_cluster_s() {
+    let limits = Etcd::default().limits();
+    assert_eq!(
+        (limits.value, limits.transaction_bytes, limits.transaction_writes),
+        (1 << 20, 1152 << 10, 1792)
+    );
+    let limits = Etcd::default().max_txn_ops(256).max_request_bytes(3 << 20).limits();
+    assert_eq!((limits.value, limits.transaction_writes), (2 << 20, 7168));
+}
+
+#[test]
+fn the_password_is_never_printed() {
+    assert!(!format!("{:?}", Etcd::default().user("ada", "secret")).contains("secret"));
+}
