@@ -294,6 +294,73 @@ macro_rules! __cases {
                 list_append_histories_are_strictly_serializable,
             ]
         }
+        hooks {
+            Writes: [
+                every_write_runs_them_in_order_and_no_read_does,
+                rollback_runs_once_however_a_transaction_fails,
+                begin_and_pre_commit_may_write,
+                an_error_from_a_hook_stores_nothing,
+                what_a_hook_reads_is_checked,
+                post_commit_is_told_the_net_changes,
+                post_commit_and_rollback_may_start_transactions,
+                a_removed_hook_runs_only_for_transactions_already_begun,
+                a_panic_in_a_hook_leaves_the_database_usable,
+                a_parameter_belongs_to_one_transaction,
+                a_scoped_parameter_is_restored_even_by_a_panic,
+            ]
+        }
+        watch {
+            Writes: [
+                later_commits_arrive_in_order,
+                only_the_bucket_and_the_prefix_are_reported,
+                renames_drops_and_loads_say_to_read_anew,
+                nothing_arrives_unless_and_until_it_is_committed,
+                a_slow_watcher_is_told_what_it_missed,
+                replaying_concurrent_commits_gives_the_state,
+                closing_ends_the_channel_after_its_last_event,
+            ]
+        }
+        estimates {
+            Reads: [
+                small_ranges_are_exact,
+                large_ranges_are_near_before_and_after_deletes,
+                a_sample_has_different_keys_of_the_selection,
+            ]
+            Writes: [
+                a_transactions_own_writes_count,
+                a_large_range_is_not_read_whole,
+                every_key_is_equally_likely_own_writes_included,
+            ]
+        }
+        cancellation {
+            Reads: [
+                every_later_read_fails,
+                a_scan_under_way_fails_and_does_not_just_end,
+            ]
+            Writes: [
+                nothing_begins_once_it_is_cancelled,
+                a_distant_deadline_changes_nothing,
+                nothing_is_written_or_committed_afterwards,
+                a_deadline_ends_the_wait_for_the_turn,
+                a_token_ends_one_wait_and_leaves_the_others,
+                a_commit_that_has_reached_the_engine_finishes_and_says_so,
+            ]
+        }
+        bulk_load {
+            Writes: [
+                nothing_shows_until_all_is_published,
+                keys_come_in_any_order_and_the_last_value_holds,
+                a_load_that_is_dropped_leaves_nothing,
+                a_bad_entry_fails_the_call_alone,
+                a_name_that_was_taken_meanwhile_fails_the_whole_load,
+                the_publishing_transaction_can_swap_buckets_or_fail,
+                publishing_conflicts_with_one_who_saw_no_bucket,
+                a_large_dropped_bucket_is_reclaimed,
+            ]
+            Reopening: [
+                the_next_opening_reclaims_what_a_drop_could_not,
+            ]
+        }
         check {
             Reads: [
                 it_counts_buckets_keys_and_bytes,

@@ -1,13 +1,17 @@
 //! The cases, a module for each group. `list.rs` names them all.
 
 pub(crate) mod buckets;
+pub(crate) mod bulk_load;
+pub(crate) mod cancellation;
 pub(crate) mod check;
 pub(crate) mod concurrency;
 pub(crate) mod cursors;
 pub(crate) mod durability;
 pub(crate) mod engine;
 pub(crate) mod entries;
+pub(crate) mod estimates;
 pub(crate) mod group_commit;
+pub(crate) mod hooks;
 pub(crate) mod isolation;
 pub(crate) mod limits;
 pub(crate) mod model;
@@ -19,3 +23,4 @@ pub(crate) mod range_deletes;
 pub(crate) mod savepoints;
 pub(crate) mod snapshots;
 pub(crate) mod transactions;
+pub(crate) mod watch;
