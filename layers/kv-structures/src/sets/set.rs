@@ -1,0 +1,142 @@
+use std::marker::PhantomData;
+
+use kv_core::{
+    Layout, Query, ReadTx, Result, WriteTx,
+    key::{self, EncodesAs, Key, KeyBuf, PrefixOf, Shape},
+    mode::Writable,
+};
+
+use super::{Members, insert_key, remove_key};
+use crate::{
+    Entries, KeyRange,
+    home::{Home, stored, typed_handle},
+    range::select,
+};
+
+const LAYOUT: Layout = Layout::new("kv-structures.set", 1);
+
+/// An ordered set. An operation on one member costs one read and at most one write.
+///
+/// ```
+/// # let db = kv_core::Database::in_memory();
+/// let fruit = kv_structures::Set::<String>::new("fruit");
+/// db.update(|tx| {
+///     for name in ["plum", "fig", "apple", "fig"] {
+///         fruit.insert(tx, name)?;
+///     }
+///     assert!(fruit.contains(tx, "fig")?);
+///     assert_eq!(fruit.range(tx, "b"..)?.collect::<Result<Vec<_>, _>>()?, ["fig", "plum"]);
+///     Ok(())
+/// })?;
+/// # Ok::<(), kv_core::Error>(())
+/// ```
+pub struct Set<K> {
+    home: Home,
+    types: PhantomData<fn() -> K>,
+}
+
+typed_handle!(Set<K>);
+
+impl<K: Key> Set<K> {
+    /// Returns the set in `bucket`.
+    pub fn new(bucket: impl AsRef<[u8]>) -> Self {
+        Self { home: Home::new(bucket, LAYOUT, Shape::of::<K>()), types: PhantomData }
+    }
+
+    /// Adds `member`, and returns whether it is new.
+    pub fn insert(&self, tx: &WriteTx, member: impl EncodesAs<K>) -> Result<bool> {
+        insert_key(self.home.write(tx)?, KeyBuf::of(&member))
+    }
+
+    /// Removes `member`, and returns whether it was there.
+    pub fn remove(&self, tx: &WriteTx, member: impl EncodesAs<K>) -> Result<bool> {
+        remove_key(self.home.write(tx)?, KeyBuf::of(&member))
+    }
+
+    /// Whether `member` is in the set.
+    pub fn contains(&self, tx: &ReadTx, member: impl EncodesAs<K>) -> Result<bool> {
+        self.home.read(tx)?.contains(KeyBuf::of(&member))
+    }
+
+    /// Removes and returns the least member.
+    pub fn pop_first(&self, tx: &WriteTx) -> Result<Option<K>> {
+        pop(self.home.write(tx)?.query())
+    }
+
+    /// Removes and returns the greatest member.
+    pub fn pop_last(&self, tx: &WriteTx) -> Result<Option<K>> {
+        pop(self.home.write(tx)?.query().rev())
+    }
+
+    /// Removes every member.
+    pub fn clear(&self, tx: &WriteTx) -> Result<()> {
+        self.home.write(tx)?.clear()
+    }
+
+    /// Counts the members by reading them. A [`RankedSet`](crate::RankedSet) knows its size.
+    pub fn len(&self, tx: &ReadTx) -> Result<u64> {
+        self.home.read(tx)?.query().count()
+    }
+
+    /// Whether the set has no members.
+    pub fn is_empty(&self, tx: &ReadTx) -> Result<bool> {
+        Ok(self.home.read(tx)?.query().first()?.is_none())
+    }
+
+    /// Returns all members, in order.
+    pub fn iter<'tx>(&self, tx: &'tx ReadTx) -> Result<Entries<'tx, K>> {
+        self.range(tx, ..)
+    }
+
+    /// Returns the members in `range`, in order.
+    pub fn range<'tx>(&self, tx: &'tx ReadTx, range: impl KeyRange<K>) -> Result<Entries<'tx, K>> {
+        Ok(Entries::new(select(&self.home.read(tx)?, &[], &range), 0, |key, _| stored(key)))
+    }
+
+    /// Returns the members that start with `prefix`, in order.
+    pub fn prefix<'tx>(
+        &self,
+        tx: &'tx ReadTx,
+        prefix: impl PrefixOf<K>,
+    ) -> Result<Entries<'tx, K>> {
+        let query = self.home.read(tx)?.query().prefix(key::encode_prefix(prefix));
+        Ok(Entries::new(query, 0, |key, _| stored(key)))
+    }
+
+    /// Returns the members in `range`, to be merged with others.
+    pub fn members<'tx>(
+        &self,
+        tx: &'tx ReadTx,
+        range: impl KeyRange<K>,
+    ) -> Result<Members<'tx, K>> {
+        let query = select(&self.home.read(tx)?, &[], &range);
+        Ok(Members::new(query, KeyBuf::new(), |key, _| stored(key)))
+    }
+
+    /// Returns the members of either set.
+    pub fn union<'tx>(&self, tx: &'tx ReadTx, other: &Self) -> Result<Members<'tx, K>> {
+        Ok(self.members(tx, ..)?.union(other.members(tx, ..)?))
+    }
+
+    /// Returns the members of both sets, in about one seek for each member of the smaller.
+    pub fn intersection<'tx>(&self, tx: &'tx ReadTx, other: &Self) -> Result<Members<'tx, K>> {
+        Ok(self.members(tx, ..)?.intersection(other.members(tx, ..)?))
+    }
+
+    /// Returns the members that `other` lacks, in at most one seek for each member of `self`.
+    pub fn difference<'tx>(&self, tx: &'tx ReadTx, other: &Self) -> Result<Members<'tx, K>> {
+        Ok(self.members(tx, ..)?.difference(other.members(tx, ..)?))
+    }
+
+    /// Whether `other` has every member of this set.
+    pub fn is_subset(&self, tx: &ReadTx, other: &Self) -> Result<bool> {
+        Ok(self.difference(tx, other)?.next().transpose()?.is_none())
+    }
+}
+
+fn pop<K: Key>(query: Query<'_, Writable>) -> Result<Option<K>> {
+    let Some((key, _)) = query.clone().first()? else { return Ok(None) };
+    let member = stored(&key)?;
+    query.limit(1).delete()?;
+    Ok(Some(member))
+}
