@@ -44,3 +44,9 @@ pub use suite::{Effort, Suite};
 pub mod __private {
     pub use crate::macros::{check_kind, run_test};
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../../docs/conformance.md")]
+#[doc = include_str!("../../docs/writing-a-backend.md")]
+struct Pages;

@@ -1,5 +1,15 @@
 //! The suite on the in-memory engine, and the tests of the suite itself.
 
+mod mutants;
+mod old_transactions;
+mod reports;
+#[path = "../../examples/sqlite/backend.rs"]
+mod sqlite_backend;
+
+mod sqlite {
+    kv_conformance::suite!(crate::sqlite_backend::Sqlite);
+}
+
 mod memory {
     kv_conformance::suite!(kv_core::Memory, memory);
 }
