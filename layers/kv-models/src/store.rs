@@ -9,7 +9,7 @@ pub(crate) struct Store {
     name: Box<[u8]>,
     /// `None` if the bucket is shared with other uses.
     pub(crate) layout: Option<Layout>,
-    /// Whether [`read`](Self::read) is checked at commit. What a write reads always is.
+    /// Whether reads are checked at commit. What a write reads always is.
     pub(crate) watched: bool,
 }
 
@@ -19,6 +19,7 @@ impl Store {
     }
 
     #[inline]
+    #[cfg(any(feature = "documents", feature = "graphs", feature = "paths"))]
     pub(crate) fn read<'tx>(&self, tx: &'tx ReadTx) -> Result<Bucket<'tx>> {
         Ok(self.read_with_settings(tx)?.0)
     }
@@ -38,6 +39,7 @@ impl Store {
 
     /// Runs `change` on the bucket, all or nothing.
     #[inline]
+    #[cfg(any(feature = "documents", feature = "graphs", feature = "paths"))]
     pub(crate) fn write<'tx, T>(
         &self,
         tx: &'tx WriteTx,

@@ -44,8 +44,8 @@ impl Documents {
         self
     }
 
-    /// Makes the methods that only read [unwatched](kv_core::Bucket::unwatched). What a change reads
-    /// is still watched.
+    /// Makes the methods that only read [unwatched](kv_core::Bucket::unwatched). What a change
+    /// reads is still watched.
     #[must_use]
     pub fn unwatched(mut self) -> Self {
         self.store.watched = false;

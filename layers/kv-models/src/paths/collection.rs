@@ -17,7 +17,8 @@ use crate::store::Store;
 ///
 /// # let db = kv_core::Database::in_memory();
 /// let files = Paths::new("files");
-/// db.update(|tx| ["a/1", "a/2", "a/3", "b/1"].iter().try_for_each(|path| files.put(tx, path, "")))?;
+/// let paths = ["a/1", "a/2", "a/3", "b/1"];
+/// db.update(|tx| paths.iter().try_for_each(|path| files.put(tx, path, "")))?;
 ///
 /// let (tx, under_a) = (db.begin_read()?, Pattern::prefix("a/"));
 /// let page = files.matches(&tx, &under_a, None, 2)?;

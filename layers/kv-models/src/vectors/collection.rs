@@ -54,8 +54,8 @@ impl Vectors {
         Ok(Some(Self { store, shape: Shape::decode(&settings)? }))
     }
 
-    /// Makes the methods that only read [unwatched](kv_core::Bucket::unwatched). What a change reads
-    /// is still watched.
+    /// Makes the methods that only read [unwatched](kv_core::Bucket::unwatched). What a change
+    /// reads is still watched.
     #[must_use]
     pub fn unwatched(mut self) -> Self {
         self.store.watched = false;

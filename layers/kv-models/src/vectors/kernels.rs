@@ -1,8 +1,8 @@
 //! Sums over two vectors, in the widest SIMD that the processor has.
 //!
 //! One side is the engine's bytes, at any alignment. Everything below the dispatch is inlined into
-//! it, which is what compiles it for each instruction set. Each byte that is read has the one `ahead`
-//! past it prefetched.
+//! it, which is what compiles it for each instruction set. Each byte that is read has the one
+//! `ahead` past it prefetched.
 
 use std::ops::{Add, Sub};
 

@@ -1,8 +1,8 @@
 //! Asking memory early for the vectors that a scan will probably read next.
 //!
 //! A B-tree page holds its values back to front and ends every 4 KiB, which defeats the processor's
-//! own prefetcher: left alone, a scan spends three quarters of its time waiting. But pages that were
-//! written together lie together, so what is some pages past this vector is a later one.
+//! own prefetcher: left alone, a scan spends three quarters of its time waiting. But pages that
+//! were written together lie together, so what is some pages past this vector is a later one.
 
 use fearless_simd::Level;
 

@@ -30,8 +30,8 @@ use crate::ModelError;
 /// | MessagePack extension | error | error | yes |
 ///
 /// A stand-in is the object of MongoDB's canonical Extended JSON. That of a binary value,
-/// `{"$binary":{"base64":"AQI=","subType":"00"}}`, is binary again when JSON or MessagePack is read.
-/// The others are read as the plain objects that they are.
+/// `{"$binary":{"base64":"AQI=","subType":"00"}}`, is binary again when JSON or MessagePack is
+/// read. The others are read as the plain objects that they are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Format {
