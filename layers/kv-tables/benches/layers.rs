@@ -73,7 +73,6 @@ fn run(users: &[User]) -> Result<Vec<Timing>> {
         db.update(|tx| each(&|it| tx.bucket("raw").put(KeyBuf::of(&it.id), Compact.encode(it)?)))
     })?;
     time("map put", put, ROWS, &|| db.update(|tx| each(&|it| map.put(tx, it.id, it))))?;
-    // A read makes the transaction keep its writes in order, which blind writes are spared.
     let checked = Some("bucket check and put");
     time("bucket check and put", put, ROWS, &|| {
         db.update(|tx| {

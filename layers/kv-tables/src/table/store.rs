@@ -165,9 +165,14 @@ impl<'a, K: Key, R: 'static> Rows<'a, K, R> {
 
     /// Runs `body` so that all of its writes stay, or none.
     fn write<T>(&self, tx: &WriteTx, body: impl FnOnce(&BucketMut<'_>) -> Result<T>) -> Result<T> {
-        tx.nested(|tx| {
-            let bucket = tx.bucket(&self.store.place.bucket);
-            if !self.store.check(&bucket)? {
+        let bucket = tx.bucket(&self.store.place.bucket);
+        let schema_is_stored = self.store.check(&bucket)?;
+        if schema_is_stored && self.store.indexes.is_empty() {
+            // There is one write to make, and a savepoint would cost more than it does.
+            return body(&bucket);
+        }
+        tx.nested(|_| {
+            if !schema_is_stored {
                 self.store.store_schema(&bucket)?;
             }
             body(&bucket)
