@@ -13,7 +13,7 @@ pub(super) fn read(path: &Path, intake: &mut Intake<'_>) -> Result<()> {
     if !path.join("CURRENT").is_file() {
         return Err(refusal(path, "it is no directory of RocksDB's, as it has no CURRENT file"));
     }
-    let failed = |error| refusal(path, format!("RocksDB cannot open it: {error}"));
+    let failed = |error| refusal(path, format!("RocksDB cannot open it: {}", explain(&error)));
     let mut options = Options::default();
     options.set_max_open_files(MAX_OPEN_FILES);
     // By default, RocksDB drops all that follows a bad record of its log without a word.
@@ -44,8 +44,16 @@ pub(super) fn read(path: &Path, intake: &mut Intake<'_>) -> Result<()> {
             }
         }
         if let Err(error) = rows.status() {
-            intake.refuse(name, format!("cannot be read: {error}"));
+            intake.refuse(name, format!("cannot be read: {}", explain(&error)));
         }
     }
     Ok(())
+}
+
+/// RocksDB names a codec that it was built without, and this adds what to do.
+fn explain(error: &rocksdb::Error) -> String {
+    if !error.as_ref().contains("not supported in this build") {
+        return error.to_string();
+    }
+    format!("{error}; recompress a copy with `ldb --db=COPY --compression_type=lz4 compact`")
 }

@@ -66,7 +66,8 @@ fn segment_size(conf: &[u8], path: &Path) -> Result<usize> {
     if setting("use_compression: ") == Some("true") {
         return Err(refusal(
             path,
-            "it is compressed, and this build's sled is without zstd; have its program write JSON lines for `kv load`",
+            "it is compressed, and this build's sled is without zstd; have its program write \
+             JSON lines for `kv load`",
         ));
     }
     let size = setting("segment_size: ").and_then(|size| size.parse().ok());

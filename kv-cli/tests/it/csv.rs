@@ -38,7 +38,9 @@ fn what_is_left_out_or_assumed_is_told() {
     assert_eq!(contents, rows(&[["b", "k", " v"]]));
     let [title, column, space] = &summary.warnings[..] else { panic!("{:?}", summary.warnings) };
     assert!(
-        title.contains("line 1") && column.contains("\"note\"") && space.contains("--delimiter")
+        title.contains("header is line 3")
+            && column.contains("\"note\"")
+            && space.contains("--delimiter")
     );
 
     let mut options = LoadOptions::default();

@@ -7,7 +7,7 @@ fn objects_load_in_any_layout() {
     for text in [
         r#"{"Value":"\u00e9\ud83d\ude00\/","KEY":"k","bucket":"b"}"#,
         r#"{"bucket_hex":"62","key_hex":"6B","value":"é😀/"}"#,
-        "[\n  {\n    \"bucket\" : \"b\",\n    \"key\": \"k\",\n    \"value\": \"é😀/\",\n  },\n]\n",
+        "[\n  {\n    \"bucket\" : \"b\",\n  \"key\": \"k\",\n  \"value\": \"é😀/\",\n  },\n]\n",
     ] {
         assert_eq!(loaded(text), rows(&[["b", "k", "é😀/"]]), "{text}");
     }

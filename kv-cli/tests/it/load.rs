@@ -11,7 +11,8 @@ const SAMPLES: [&str; 3] = [
     "bucket,key,value\nfruit,fig,ripe\nfruit,café,1.50\n",
     "{\"bucket\":\"fruit\",\"key\":\"fig\",\"value\":\"ripe\"}\n\
      {\"bucket\":\"fruit\",\"key\":\"café\",\"value\":\"1.50\"}\n",
-    "VERSION=3\nformat=print\ndatabase=fruit\nHEADER=END\n fig\n ripe\n caf\\c3\\a9\n 1.50\nDATA=END\n",
+    "VERSION=3\nformat=print\ndatabase=fruit\nHEADER=END\n\
+     \x20fig\n ripe\n caf\\c3\\a9\n 1.50\nDATA=END\n",
 ];
 
 /// Gives one byte a read, so that every field and line end straddles two.

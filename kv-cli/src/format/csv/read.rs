@@ -34,12 +34,14 @@ fn read_header(input: &mut Input<'_>, sink: &mut Sink<'_>, given: Option<u8>) ->
         )
         .map_err(at_line(1));
     };
-    let mut text = Vec::new();
-    for line in 1..=header.above {
+    let (mut text, mut has_title) = (Vec::new(), false);
+    for _ in 0..header.above {
         input.take_line(&mut text, WINDOW)?;
-        if text.iter().any(|&byte| byte != header.delimiter && !byte.is_ascii_whitespace()) {
-            sink.meter.warn(format!("line {line} is above the header, and was ignored"));
-        }
+        has_title |=
+            text.iter().any(|&byte| byte != header.delimiter && !byte.is_ascii_whitespace());
+    }
+    if has_title {
+        sink.meter.warn(format!("the header is line {}, and all above was ignored", input.line()));
     }
     if let Some(column) = Column::ALL.into_iter().find(|&column| header.count(column) > 1) {
         return invalid(format!("two columns are called {}; rename one", column.name()))

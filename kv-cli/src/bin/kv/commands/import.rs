@@ -35,7 +35,8 @@ impl Args {
     pub(super) fn run(self) -> Result<Outcome> {
         let Some((kind, path)) = self.source.split_once(':') else {
             return Err(Error::invalid_input(format!(
-                "say what wrote {0}, as in lmdb:{0}; the kinds are lmdb, redb, rocks, sled and bolt",
+                "say what wrote {0}, as in lmdb:{0}; the kinds are lmdb, redb, rocks, sled and \
+                 bolt",
                 self.source
             )));
         };
