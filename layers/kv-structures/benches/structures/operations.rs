@@ -70,7 +70,8 @@ pub(crate) const LOADS: [Load; 9] = [
 
 type Operation = (&'static str, fn(&WriteTx, u32) -> Result<()>);
 
-const OPERATIONS: [Operation; 28] = [
+const OPERATIONS: [Operation; 29] = [
+    ("(a plain bucket's get)", |tx, n| keep(tx.bucket("set").get((2 * n).to_be_bytes()))),
     ("Counter get", |tx, n| keep(counter(n).get(tx))),
     ("Counter add", |tx, n| counter(n).add(tx, 1)),
     ("Set contains", |tx, n| keep(SET.contains(tx, 2 * n))),

@@ -1,11 +1,11 @@
 //! Semi-naive evaluation, one stratum after another.
 
-use std::{fmt, iter::FusedIterator, mem, ops::Range, vec};
+use std::{cmp::Ordering, mem, ops::Range};
 
 use kv_core::{Error, ReadTx, Result};
 
 use super::{
-    Program,
+    Facts, Program,
     order::join_order,
     relation::{Relation, Symbol, Symbols},
     rule::{Argument, Atom, Literal, Rule},
@@ -20,36 +20,6 @@ use crate::{
 const STEPS_PER_CHECK: u32 = 1024;
 /// Attributes are counted no further than this to choose an order.
 const LARGE: usize = 4096;
-
-/// The facts of one predicate, each once, in the order in which they were derived.
-pub struct Facts {
-    items: Vec<Item>,
-    cells: vec::IntoIter<Symbol>,
-    arity: usize,
-}
-
-impl Iterator for Facts {
-    type Item = Vec<Item>;
-
-    fn next(&mut self) -> Option<Vec<Item>> {
-        (0..self.arity).map(|_| Some(self.items[self.cells.next()? as usize].clone())).collect()
-    }
-
-    fn size_hint(&self) -> (usize, Option<usize>) {
-        let len = self.cells.len() / self.arity;
-        (len, Some(len))
-    }
-}
-
-impl ExactSizeIterator for Facts {}
-
-impl FusedIterator for Facts {}
-
-impl fmt::Debug for Facts {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Facts").field("len", &self.len()).finish_non_exhaustive()
-    }
-}
 
 pub(crate) fn evaluate(
     tx: &ReadTx,
@@ -167,6 +137,10 @@ impl Run<'_> {
         for (rule, sizes) in rules.iter().zip(&sizes) {
             self.apply(rule, &join_order(rule, None, sizes), |_, predicate| 0..old[predicate])?;
         }
+        // Every path is a chain of first-round facts, so a closure need only extend paths by those.
+        let mut recursive = rules.iter().filter(|rule| rule.atoms().any(|it| is_head(it, rules)));
+        let is_closure = recursive.all(|rule| rule.is_transitivity());
+        let first_round = self.lengths();
         loop {
             let new = self.lengths();
             if new == old {
@@ -176,10 +150,13 @@ impl Run<'_> {
             for (rule, sizes) in rules.iter().zip(&sizes) {
                 for (first_new, literal) in rule.body.iter().enumerate() {
                     if literal.atom().is_some_and(|it| old[it.predicate] < new[it.predicate]) {
-                        let rows = |at: usize, predicate: usize| match at.cmp(&first_new) {
-                            std::cmp::Ordering::Less => 0..old[predicate],
-                            std::cmp::Ordering::Equal => old[predicate]..new[predicate],
-                            std::cmp::Ordering::Greater => 0..new[predicate],
+                        let rows = |at: usize, predicate: usize| {
+                            let limit = if is_closure && at == 1 { &first_round } else { &new };
+                            match at.cmp(&first_new) {
+                                Ordering::Less => 0..old[predicate],
+                                Ordering::Equal => old[predicate]..limit[predicate],
+                                Ordering::Greater => 0..limit[predicate],
+                            }
                         };
                         self.apply(rule, &join_order(rule, Some(first_new), sizes), rows)?;
                     }
@@ -351,6 +328,10 @@ impl Run<'_> {
             _ => Ok(()),
         }
     }
+}
+
+fn is_head(atom: &Atom, rules: &[&Rule]) -> bool {
+    rules.iter().any(|rule| rule.head.predicate == atom.predicate)
 }
 
 /// Says what an atom does with each of its registers, and marks them all as bound.

@@ -1,6 +1,7 @@
 //! Recursive rules over an [`EntityStore`](crate::eav::EntityStore). Start at [`Program`].
 
 mod evaluate;
+mod facts;
 mod lexer;
 mod order;
 mod parser;
@@ -8,7 +9,7 @@ mod program;
 mod relation;
 mod rule;
 
-pub use evaluate::Facts;
 pub(crate) use evaluate::evaluate;
+pub use facts::Facts;
 pub(crate) use lexer::check_name;
 pub use program::Program;

@@ -66,6 +66,25 @@ impl Rule {
         self.body.iter().filter_map(Literal::atom)
     }
 
+    /// Whether this is `p(X, Z) :- p(X, Y), p(Y, Z)`, with the atoms in either order.
+    pub(super) fn is_transitivity(&self) -> bool {
+        let pair = |atom: &Atom| match atom.arguments[..] {
+            [Argument::Variable(from), Argument::Variable(to)]
+                if atom.predicate == self.head.predicate =>
+            {
+                Some((from, to))
+            }
+            _ => None,
+        };
+        let [Literal::Holds(first), Literal::Holds(second)] = &self.body[..] else { return false };
+        let (Some(head), Some(first), Some(second)) = (pair(&self.head), pair(first), pair(second))
+        else {
+            return false;
+        };
+        let chains = |(from, via), (onward, to)| via == onward && (from, to) == head;
+        self.variables.len() == 3 && (chains(first, second) || chains(second, first))
+    }
+
     pub(super) fn invalid(&self, reason: String) -> Error {
         StructureError::InvalidRule { rule: self.text.clone(), reason }.into()
     }

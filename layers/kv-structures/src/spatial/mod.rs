@@ -40,8 +40,8 @@ const BY_ID: u8 = 1;
 ///     places.insert(tx, "Apia", Rect::point(-171.8, -13.8)?)?;
 ///     places.insert(tx, "Lima", Rect::point(-77.0, -12.0)?)?;
 ///
-///     let across_the_antimeridian = Rect::new(170.0, -20.0, -170.0, -10.0)?;
-///     let found: Vec<_> = places.intersecting(tx, across_the_antimeridian)?.collect::<Result<_, _>>()?;
+///     let pacific = Rect::new(170.0, -20.0, -170.0, -10.0)?;
+///     let found: Vec<_> = places.intersecting(tx, pacific)?.collect::<Result<_, _>>()?;
 ///     assert_eq!(found, [("Apia".to_owned(), Rect::point(-171.8, -13.8)?)]);
 ///     Ok(())
 /// })?;

@@ -107,7 +107,7 @@ impl Group {
     /// # use kv_structures::tuples::{Group, var};
     /// let query = Group::new()
     ///     .pattern((var("who"), "email", var("address")))
-    ///     .filter(["address"], |[address]| address.as_text().is_some_and(|it| it.ends_with(".org")));
+    ///     .filter(["address"], |[it]| it.as_text().is_some_and(|it| it.ends_with(".org")));
     /// ```
     pub fn filter<const N: usize>(
         mut self,

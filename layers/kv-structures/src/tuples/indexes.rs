@@ -1,7 +1,7 @@
 //! The fewest orders of n positions such that any subset of them starts one order.
 //!
 //! The subsets that start one order form a chain, so this is a cover of the lattice of subsets by
-//! chains. The symmetric chains of Greene and Kleitman are C(n, ⌊n/2⌋), which is the least possible.
+//! chains. The symmetric chains of Greene and Kleitman are C(n, ⌊n/2⌋), the least possible.
 
 use std::sync::OnceLock;
 

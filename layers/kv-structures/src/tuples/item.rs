@@ -54,7 +54,7 @@ pub enum Item {
 /// Defines a method that returns the contents of one variant.
 macro_rules! accessors {
     ($($name:ident: $variant:ident($inner:ident) => $type:ty = $value:expr;)*) => {$(
-        #[doc = concat!("Returns the value, if this is a [`", stringify!($variant), "`](Self::", stringify!($variant), ").")]
+        #[doc = concat!("Returns the value of an [`Item::", stringify!($variant), "`].")]
         pub fn $name(&self) -> Option<$type> {
             if let Self::$variant($inner) = self { Some($value) } else { None }
         }

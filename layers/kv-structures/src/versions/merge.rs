@@ -39,8 +39,8 @@ pub enum Side {
 ///     let sale = prices.commit(tx, "sale", &Changes::new("Cheap figs").insert(("fig", 20)))?;
 ///
 ///     let merge = Merge::new(sale, "Start the sale");
-///     let MergeOutcome::Conflicts(conflicts) = prices.merge(tx, "main", &merge)? else { panic!() };
-///     assert_eq!(conflicts[0].key, ["fig".into()]);
+///     let MergeOutcome::Conflicts(found) = prices.merge(tx, "main", &merge)? else { panic!() };
+///     assert_eq!(found[0].key, ["fig".into()]);
 ///
 ///     prices.merge(tx, "main", &merge.resolve(["fig"], [("fig", 25)]))?.commit().unwrap();
 ///     assert!(prices.latest(tx, "main")?.contains(("fig", 25))?);

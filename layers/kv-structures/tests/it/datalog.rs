@@ -20,6 +20,9 @@ const RULES: &str = "
     both(X, Y) :- edge(X, Y).     both(X, Z) :- both(X, Y), both(Y, Z).
     odd(X, Y) :- edge(X, Y).      odd(X, Z) :- even(X, Y), edge(Y, Z).  % mutual recursion
     even(X, Z) :- odd(X, Y), edge(Y, Z).
+    mixed(X, Z) :- mixed(Y, Z), mixed(X, Y).    mixed(X, Y) :- edge(X, Y).
+    linked(X, Y) :- edge(X, Y).   linked(X, Y) :- linked(Y, X).
+    linked(X, Z) :- linked(X, Y), linked(Y, Z).
     cycle(X, X) :- left(X, X).
     one_way(X, Y) :- not both(Y, X), X < Y, left(X, Y).
     two_way(X, Y) :- left(X, Y), not one_way(X, Y), X < Y.
@@ -60,6 +63,7 @@ fn rules_agree_with_a_naive_fixed_point() -> Result<()> {
                 (0..2 * NODES).fold(edges.clone(), |it, _| &it | &compose(&it, step))
             };
             let (paths, odd) = (grow(edges), grow(&compose(edges, edges)));
+            let undirected: Pairs = edges.iter().flat_map(|&(x, y)| [(x, y), (y, x)]).collect();
             let keep = |pairs: &Pairs, test: &dyn Fn(u64, u64) -> bool| {
                 pairs.iter().copied().filter(|it| test(it.0, it.1)).collect()
             };
@@ -67,6 +71,8 @@ fn rules_agree_with_a_naive_fixed_point() -> Result<()> {
                 ("left", paths.clone()),
                 ("right", paths.clone()),
                 ("both", paths.clone()),
+                ("mixed", paths.clone()),
+                ("linked", (0..4).fold(undirected, |it, _| &it | &compose(&it, &it))),
                 ("even", compose(&odd, edges)),
                 ("odd", odd),
                 ("cycle", keep(&paths, &|x, y| x == y)),
@@ -94,6 +100,16 @@ fn run(text: &str, predicate: &str) -> Result<Vec<Vec<Item>>> {
         store.define(tx, "age", Attribute::one(Kind::Int))?;
         Ok(store.query(tx, &text.parse()?, predicate)?.collect())
     })
+}
+
+#[test]
+fn a_closure_extends_the_facts_that_it_is_given() -> Result<()> {
+    let text = "p(3, 4). p(5, 6). p(X, Z) :- p(X, Y), p(Y, Z).";
+    let program = Program::parse(text)?.facts("p", [(1, 2), (2, 3), (4, 5), (6, 7)])?;
+    let paths =
+        Database::in_memory().view(|tx| EntityStore::new("store").query(tx, &program, "p"))?;
+    assert_eq!(paths.len(), 7 * 6 / 2);
+    Ok(())
 }
 
 #[test]
