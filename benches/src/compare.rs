@@ -50,6 +50,11 @@ impl<'a> Comparison<'a> {
         Self { subject, settings, sides, directory, loaded: None, used: Vec::new() }
     }
 
+    /// Says why a workload cannot run.
+    pub(crate) fn obstacle(&self, workload: Workload) -> Option<&'static str> {
+        self.subject.obstacle(workload, &self.plan(workload).data)
+    }
+
     pub(crate) fn measure(&mut self, workload: Workload) -> Result<Measurement> {
         let plan = self.plan(workload);
         let tallies = match workload.shape() {
@@ -94,13 +99,7 @@ impl<'a> Comparison<'a> {
     }
 
     fn start(&self, side: Side, place: &Place, plan: Plan) -> Result<Worker> {
-        let (mut engine, mut place) = (self.subject.engine.clone(), place.clone());
-        if let (Kind::Served, Place::Directory(path)) = (&self.subject.kind, &place) {
-            match plan.workload.shape() {
-                Shape::Load => engine = "lmdb".to_owned(),
-                _ => place = Place::Served(path.clone()),
-            }
-        }
+        let (engine, place) = (self.subject.engine.clone(), place.clone());
         let sync = self.settings.durability.is_sync() || plan.workload.always_syncs();
         Ok(Worker::start::<()>(&Job::Trial(Spec { engine, side, place, sync }, plan))?.0)
     }

@@ -113,3 +113,29 @@ impl Trial for Held {
         Ok(self.db.close()?)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use clap::ValueEnum;
+
+    use super::*;
+
+    #[test]
+    fn the_largest_bucket_is_read_and_an_empty_database_is_refused() -> Result<()> {
+        let directory = tempfile::tempdir()?;
+        let url = format!("lmdb:{}/db", directory.path().display());
+        kv_any::open(&url)?.close()?;
+        assert!(start(&url, Workload::Get).is_err_and(|it| it.to_string().contains("nothing")));
+
+        kv_any::open(&url)?.update(|tx| {
+            tx.bucket("small").put("fig", "ripe")?;
+            (0..30u8).try_for_each(|number| tx.bucket("large").put([number], [number; 5]))
+        })?;
+        let mut units = Vec::new();
+        for &workload in Workload::value_variants().iter().filter(|&&it| can_run(it)) {
+            units.push(start(&url, workload)?.round(2)?.units);
+        }
+        assert_eq!(units, [2, 2, 200, 2, 60, 60]);
+        Ok(())
+    }
+}

@@ -2,6 +2,7 @@
 //!
 //! The library exists so that the program and the criterion benchmarks share their workloads.
 
+mod affinity;
 mod bench;
 mod compare;
 mod data;
@@ -14,7 +15,6 @@ mod random;
 mod report;
 mod results;
 mod run;
-mod served;
 mod store;
 mod subject;
 mod suite;

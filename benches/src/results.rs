@@ -45,7 +45,7 @@ pub(crate) struct Settings {
     /// About how long a round lasts, in milliseconds
     #[arg(long, default_value_t = 25, value_parser = clap::value_parser!(u64).range(1..=60_000))]
     pub(crate) round_ms: u64,
-    /// Rounds of the loads, read-modify-write and reopen, which take as long as they take
+    /// Rounds of the loads and read-modify-write, which take as long as they take
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u64).range(1..=1000))]
     pub(crate) long_rounds: u64,
     /// Keys in one transaction of a load

@@ -131,7 +131,7 @@ fn compare(subjects: &[Subject], options: &Options) -> Result<Results> {
             Comparison::new(subject, &options.settings, !options.no_bare, directory.path());
         for &workload in &workloads {
             progress.begin(&subject.label, &workload.to_string());
-            progress.end(&measure(&mut comparison, subject, workload, &mut results));
+            progress.end(&measure(&mut comparison, workload, &mut results));
         }
         if let Err(error) = comparison.clean_up() {
             eprintln!("kv-bench: {}", report::printable(&format!("{error:#}")));
@@ -144,11 +144,10 @@ fn compare(subjects: &[Subject], options: &Options) -> Result<Results> {
 /// Adds one workload's outcome to `results`, and returns it in a few words.
 fn measure(
     comparison: &mut Comparison<'_>,
-    subject: &Subject,
     workload: Workload,
     results: &mut EngineResults,
 ) -> String {
-    if let Some(reason) = subject.obstacle(workload) {
+    if let Some(reason) = comparison.obstacle(workload) {
         results.skipped.push(Unmeasured { workload, reason: reason.to_owned() });
         return format!("skipped: {reason}");
     }

@@ -10,6 +10,7 @@ use kv_core::{
 };
 
 use crate::{
+    data::Dataset,
     held,
     store::{Place, Side},
     workload::Workload,
@@ -28,14 +29,8 @@ pub(crate) struct Subject {
 pub(crate) enum Kind {
     Memory,
     Embedded,
-    /// The remote engine, on a server that the benchmark starts.
-    Served,
-    Writable {
-        url: String,
-    },
-    ReadOnly {
-        url: String,
-    },
+    Writable { url: String },
+    ReadOnly { url: String },
 }
 
 impl Subject {
@@ -49,7 +44,6 @@ impl Subject {
             (Some(_), _) => Kind::Writable { url: text.to_owned() },
             (None, Storage::Memory) => Kind::Memory,
             (None, Storage::Directory) => Kind::Embedded,
-            (None, _) if engine == "remote" => Kind::Served,
             (None, _) => bail!("{engine} needs a server: give its URL, as {engine}://HOST:PORT"),
         };
         Ok(Self { label: without_secrets(text), engine, kind, limits: backend.limits() })
@@ -65,11 +59,15 @@ impl Subject {
     }
 
     /// Says why a workload cannot run here.
-    pub(crate) fn obstacle(&self, workload: Workload) -> Option<&'static str> {
+    pub(crate) fn obstacle(&self, workload: Workload, data: &Dataset) -> Option<&'static str> {
+        let writes = workload.writes_per_commit(data);
+        let bytes = Dataset::new(writes, data.value_size).bytes();
+        let fits =
+            writes <= self.limits.transaction_writes && bytes <= self.limits.transaction_bytes;
         match self.kind {
             Kind::Memory if workload == Workload::Reopen => Some("it keeps nothing to reopen"),
-            Kind::Served if !workload.only_reads() => Some("it is read-only"),
             Kind::ReadOnly { .. } if !held::can_run(workload) => Some("it is read-only"),
+            Kind::Writable { .. } if !fits => Some("its transactions are past the engine's limits"),
             _ => None,
         }
     }
@@ -78,7 +76,7 @@ impl Subject {
     pub(crate) fn place(&self, directory: &Path, name: &str) -> Place {
         match &self.kind {
             Kind::Memory => Place::Memory,
-            Kind::Embedded | Kind::Served => Place::Directory(directory.join(name)),
+            Kind::Embedded => Place::Directory(directory.join(name)),
             Kind::Writable { url } | Kind::ReadOnly { url } => {
                 let run = directory.file_name().unwrap_or_default().display();
                 Place::Bucket { url: url.clone(), name: format!("{run}-{name}") }
@@ -98,7 +96,7 @@ impl Place {
     pub(crate) fn remove(&self) -> Result<()> {
         match self {
             Self::Memory => Ok(()),
-            Self::Directory(path) | Self::Served(path) => match fs::remove_dir_all(path) {
+            Self::Directory(path) => match fs::remove_dir_all(path) {
                 Err(error) if error.kind() != io::ErrorKind::NotFound => {
                     Err(error).with_context(|| format!("cannot remove {}", path.display()))
                 }

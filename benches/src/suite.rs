@@ -37,7 +37,7 @@ pub(crate) fn run(subject: &Subject, directory: &Path) -> Result<Option<Conforma
             let directory = tempfile::tempdir_in(&parent)?;
             Ok((directory.path().join("db"), directory))
         }),
-        Kind::Served | Kind::Writable { .. } | Kind::ReadOnly { .. } => return Ok(None),
+        Kind::Writable { .. } | Kind::ReadOnly { .. } => return Ok(None),
     };
 
     // Some cases panic on purpose, and the report has the message of any other.

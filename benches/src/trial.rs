@@ -52,7 +52,7 @@ impl<S: Store> OnStore<S> {
             match spec.place {
                 Place::Memory => drop(sorted_load(&*store, &plan)?),
                 Place::Directory(_) => warm_up(&*store, &plan.data)?,
-                Place::Bucket { .. } | Place::Served(_) => {}
+                Place::Bucket { .. } => {}
             }
         }
         let writes = !workload.only_reads() && workload != Workload::Reopen;

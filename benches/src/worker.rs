@@ -13,7 +13,7 @@ use anyhow::{Context, Result, anyhow, bail};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 use crate::{
-    held,
+    affinity, held,
     large::Task,
     memory::PeakWatch,
     store::Spec,
@@ -113,7 +113,14 @@ pub(crate) fn serve() -> Result<()> {
         Job::Held { .. } | Job::Large(_) => "layer".to_owned(),
     };
     let work = move || match job {
-        Job::Trial(spec, plan) => serve_rounds(|| trial::start(spec, plan)),
+        Job::Trial(spec, plan) => serve_rounds(|| {
+            let trial = trial::start(spec, plan)?;
+            // Only now, as the engine's own threads would inherit it.
+            if plan.threads == 1 && plan.workload.only_reads() {
+                affinity::pin_to_last_core();
+            }
+            Ok(trial)
+        }),
         Job::Held { url, workload } => serve_rounds(|| held::start(&url, workload)),
         Job::Large(task) => reply(task.run()),
     };

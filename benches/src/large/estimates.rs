@@ -180,14 +180,20 @@ impl Task {
             let (query, started) = (query.through(self.key(range.end - 1)), Instant::now());
             Ok((query.estimate()?, started.elapsed()))
         };
-        let (mut errors, mut firsts, mut bests) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut errors, mut firsts) = (Vec::new(), Vec::new());
         for range in self.ranges() {
             let (found, first) = estimate(&range)?;
             let (start, end) = (totals[range.start as usize], totals[range.end as usize]);
             let in_keys = relative_error(found.keys, end.0 - start.0);
             errors.push(in_keys.max(relative_error(found.bytes, end.1 - start.1)));
             firsts.push(first.as_nanos() as f64);
-            bests.push(first.min(estimate(&range)?.1).min(estimate(&range)?.1).as_nanos() as f64);
+        }
+        // Whole passes, so that one disturbance cannot reach all the calls of a range.
+        let mut bests = firsts.clone();
+        for _ in 0..2 {
+            for (range, best) in self.ranges().zip(&mut bests) {
+                *best = best.min(estimate(&range)?.1.as_nanos() as f64);
+            }
         }
         let largest = |values: &[f64]| values.iter().copied().fold(0.0, f64::max);
         Ok(Outcome {

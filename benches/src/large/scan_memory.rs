@@ -21,6 +21,8 @@ use crate::{
 const BATCH: u64 = 100_000;
 /// The most that the second half of a scan may add. The first half fills the engine's cache.
 const FLAT: f64 = (16 << 20) as f64;
+/// With fewer keys it may not.
+const FILLING_KEYS: u64 = 5_000_000;
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Options {
@@ -74,7 +76,12 @@ impl Measure for Options {
         let added = memory[4] as f64 - memory[2] as f64;
         let figures = [units::duration(load), units::bytes(size as f64), units::duration(elapsed)];
         let figures = figures.into_iter().chain(memory.map(|bytes| units::bytes(bytes as f64)));
-        let verdict = Cell::judged(units::bytes(added), added <= FLAT);
+        let verdict = match added <= FLAT {
+            false if self.keys < FILLING_KEYS => {
+                format!("{}, too few keys to judge", units::bytes(added)).into()
+            }
+            is_flat => Cell::judged(units::bytes(added), is_flat),
+        };
         table.row(engine_title(engine), figures.map(Cell::from).chain([verdict]));
         Ok(())
     }

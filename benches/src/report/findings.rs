@@ -10,11 +10,14 @@ use crate::{
 
 /// Figures closer than this are a tie, however steady the rounds were.
 const MARGIN: f64 = 1.05;
+/// Figures further apart than this are none, however unsteady.
+const WIDEST_MARGIN: f64 = 1.5;
 
 /// Whether two figures are too close, or too unsteady, to tell apart.
 pub(super) fn is_tie(a: Spread, b: Spread) -> bool {
     let overlap = a.low <= b.high && b.low <= a.high;
-    overlap || a.median.max(b.median) <= a.median.min(b.median) * MARGIN
+    let margin = if overlap { WIDEST_MARGIN } else { MARGIN };
+    a.median.max(b.median) <= a.median.min(b.median) * margin
 }
 
 /// The engines with the lowest figure or a tie with it, if two that keep their data have one.

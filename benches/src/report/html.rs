@@ -9,8 +9,8 @@ use crate::{
 const STYLE: &str = include_str!("report.css");
 
 const LEGEND: &str = "<p>Shorter is better. <span class=key></span> is the time through kv, \
-    <span class='key bare'></span> the same engine called directly, and the figure at the right \
-    the first over the second. The black line spans the middle half of the rounds. Bold marks \
+    <span class='key bare'></span> the same engine called directly, and the figure after × is \
+    their ratio. The black line spans the middle half of the rounds. Bold marks \
     the fastest engine that keeps its data, and any that tie with it.</p>\n";
 
 impl Report<'_> {

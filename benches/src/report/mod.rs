@@ -53,7 +53,7 @@ fn describe(settings: &Settings) -> String {
     format!(
         "{} keys of 24 bytes with values of {} bytes; {durability} commits; loads in transactions \
          of {} keys. Times are medians of {rounds} rounds of about {round_ms} ms, or of \
-         {long_rounds} for loads, read-modify-write and reopen.",
+         {long_rounds} for loads and read-modify-write.",
         units::count(keys),
         units::count(value_size as u64),
         units::count(settings.load_batch.min(keys)),

@@ -3,7 +3,7 @@
 use super::{Report, escape};
 use crate::{results::EngineResults, workload::Workload};
 
-const LABELS: f64 = 130.0;
+const LABELS: f64 = 150.0;
 const PANEL: f64 = 180.0;
 const TOP: f64 = 80.0;
 const ROW: f64 = 22.0;
@@ -12,6 +12,7 @@ const UNIT: f64 = 85.0;
 const LONGEST: f64 = 1.6;
 
 const FASTER: &str = "#2a78c2";
+const LEVEL: &str = "#8c98a5";
 const SLOWER: &str = "#d9822b";
 const TITLE: &str = "Time through kv over time on the bare engine";
 
@@ -46,7 +47,7 @@ impl Report<'_> {
             12.0,
             43.0,
             "fill=\"#59636e\"",
-            "Shorter is better. The line is the bare engine.",
+            "Shorter is better. The line is the bare engine; grey is within 5%.",
         );
         for (row, name) in names.enumerate() {
             let attributes = format!("text-anchor=\"end\" {}", weight(row == 7));
@@ -64,7 +65,11 @@ fn panel(engine: &EngineResults, left: f64) -> String {
     let ratios = Workload::HEADLINE.iter().map(|&it| engine.ratio(it)).chain([engine.mean_ratio()]);
     for (row, ratio) in ratios.flatten().enumerate() {
         let (top, length) = (TOP + ROW * row as f64, UNIT * ratio.min(LONGEST));
-        let colour = if ratio < 1.005 { FASTER } else { SLOWER };
+        let colour = match ratio {
+            ..0.95 => FASTER,
+            ..=1.05 => LEVEL,
+            _ => SLOWER,
+        };
         svg += &format!(
             "<rect x=\"{left}\" y=\"{}\" width=\"{length:.1}\" height=\"14\" fill=\"{colour}\"/>\n",
             top + 3.0

@@ -5,12 +5,11 @@ use kv_any::Location;
 use kv_core::{Bucket, BucketMut, Database};
 
 use super::{BUCKET, Place, Reader, Spec, Store, Writer};
-use crate::{data::Key, served::Served};
+use crate::data::Key;
 
 pub(crate) struct Layer {
     db: Database,
     bucket: String,
-    server: Option<Served>,
 }
 
 impl Store for Layer {
@@ -20,7 +19,7 @@ impl Store for Layer {
     fn open(spec: &Spec) -> Result<Self> {
         let builder = Database::builder(kv_any::backend(&spec.engine)?);
         let builder = builder.durability(spec.durability());
-        let (mut bucket, mut server) = (BUCKET.to_owned(), None);
+        let mut bucket = BUCKET.to_owned();
         let db = match &spec.place {
             Place::Memory => builder.open_temporary()?,
             Place::Directory(path) => builder.open(path)?,
@@ -28,9 +27,8 @@ impl Store for Layer {
                 bucket.clone_from(name);
                 Location::parse(url)?.open_with(|it| it.durability(spec.durability()))?
             }
-            Place::Served(path) => kv_any::open(server.insert(Served::start(path)?).url())?,
         };
-        Ok(Self { db, bucket, server })
+        Ok(Self { db, bucket })
     }
 
     #[inline]
@@ -51,8 +49,7 @@ impl Store for Layer {
     }
 
     fn close(self) -> Result<()> {
-        self.db.close()?;
-        self.server.map_or(Ok(()), Served::stop)
+        Ok(self.db.close()?)
     }
 }
 

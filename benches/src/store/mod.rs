@@ -46,8 +46,6 @@ pub(crate) enum Place {
         url: String,
         name: String,
     },
-    /// An LMDB directory of the benchmark's own, read through a server on loopback.
-    Served(PathBuf),
 }
 
 /// Which store to open, and how.

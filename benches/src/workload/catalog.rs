@@ -5,7 +5,10 @@ use std::fmt;
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 
-use super::writes::batch_size;
+use super::{
+    reads::WRITER_BATCH,
+    writes::{MOST_REWRITTEN, batch_size},
+};
 use crate::data::Dataset;
 
 /// A workload. They run in this order, so those that count rows come before those that add any.
@@ -107,7 +110,7 @@ impl Workload {
     pub(crate) fn shape(self) -> Shape {
         match self {
             Self::RandomLoad | Self::SortedLoad | Self::LargePut => Shape::Load,
-            Self::ReadModifyWrite | Self::Reopen => Shape::Once,
+            Self::ReadModifyWrite => Shape::Once,
             _ => Shape::Repeated,
         }
     }
@@ -135,6 +138,16 @@ impl Workload {
             ThreadedPut => asked.unwrap_or(16),
             Get | GetPerTx | GetMany | Scan10 | BesideWriter => asked.unwrap_or(1),
             _ if self.is_ycsb() => asked.unwrap_or(1),
+            _ => 1,
+        }
+    }
+
+    /// The writes that must fit in one transaction. A load makes do with any number.
+    pub(crate) fn writes_per_commit(self, data: &Dataset) -> u64 {
+        match self {
+            Self::BesideWriter => WRITER_BATCH,
+            Self::ReadModifyWrite => data.keys.min(MOST_REWRITTEN),
+            Self::Batches | Self::Deletes => batch_size(data),
             _ => 1,
         }
     }

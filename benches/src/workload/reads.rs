@@ -17,7 +17,7 @@ use crate::{
 
 const MANY: u64 = 100;
 const SHORT_SCAN: u64 = 10;
-const WRITER_BATCH: u64 = 100;
+pub(super) const WRITER_BATCH: u64 = 100;
 
 #[inline]
 fn random_key(data: &Dataset, rng: &mut Rng) -> Key {

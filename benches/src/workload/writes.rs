@@ -12,7 +12,7 @@ use crate::{
     store::{Reader, Store, Writer},
 };
 
-const MOST_REWRITTEN: u64 = 1_000_000;
+pub(super) const MOST_REWRITTEN: u64 = 1_000_000;
 
 /// 1,000, or fewer in a store so small that deleting that many would soon empty it.
 pub(super) fn batch_size(data: &Dataset) -> u64 {

@@ -41,6 +41,7 @@ fn close_or_overlapping_times_are_a_tie_and_memory_does_not_compete() -> Result<
     };
     let (markdown, html) = report(&[
         with("memory", &[1.0], &[1.0], &[1.0]),
+        with("sled", &[105.0, 400.0, 410.0], &[900.0], &[95.0, 400.0, 410.0]),
         with("lmdb", &[100.0], &[100.0], &[90.0, 100.0, 125.0]),
         with("redb", &[110.0], &[104.0], &[120.0, 130.0, 140.0]),
     ])?;
@@ -49,7 +50,10 @@ fn close_or_overlapping_times_are_a_tie_and_memory_does_not_compete() -> Result<
     {
         assert!(markdown.contains(sentence) && html.contains(sentence), "{markdown}");
     }
-    assert_eq!(row(&markdown, "Time through kv", "get"), ["1.00 ns", "**100 ns**", "110 ns"]);
+    assert_eq!(
+        row(&markdown, "Time through kv", "get"),
+        ["1.00 ns", "400 ns", "**100 ns**", "110 ns"]
+    );
     Ok(())
 }
 
