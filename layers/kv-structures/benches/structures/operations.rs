@@ -14,6 +14,7 @@ use kv_structures::{
 use crate::{Load, ROUNDS, SIZES, median, seconds, verdict};
 
 const CALLS: u32 = 5000;
+const CONTROL: &str = "A plain bucket's get";
 
 static SET: LazyLock<Set<u32>> = LazyLock::new(|| Set::new("set"));
 static BAG: LazyLock<Bag<u32>> = LazyLock::new(|| Bag::new("bag"));
@@ -71,7 +72,8 @@ pub(crate) const LOADS: [Load; 9] = [
 type Operation = (&'static str, fn(&WriteTx, u32) -> Result<()>);
 
 const OPERATIONS: [Operation; 29] = [
-    ("(a plain bucket's get)", |tx, n| keep(tx.bucket("set").get((2 * n).to_be_bytes()))),
+    // It has no target of its own. It shows how much of each ratio is the processor's cache.
+    (CONTROL, |tx, n| keep(tx.bucket("set").get((2 * n).to_be_bytes()))),
     ("Counter get", |tx, n| keep(counter(n).get(tx))),
     ("Counter add", |tx, n| counter(n).add(tx, 1)),
     ("Set contains", |tx, n| keep(SET.contains(tx, 2 * n))),
@@ -123,7 +125,8 @@ pub(crate) fn report(databases: &[Database; 2]) -> Result<()> {
         }
         let [small, large] = samples.map(median);
         let ratio = large / small;
-        println!("{name:24} {small:9.2} {large:9.2}  {ratio:.2} {}", verdict(ratio <= 2.0));
+        let verdict = if name == CONTROL { "" } else { verdict(ratio <= 2.0) };
+        println!("{name:24} {small:9.2} {large:9.2}  {ratio:.2} {verdict}");
     }
     Ok(())
 }

@@ -44,9 +44,9 @@ impl Curve {
         descent.map(|size| 1 + quadrant(size) * subtree_len(size)).sum()
     }
 
-    /// Returns the first code at or after `from` whose cell reaches one of `windows`.
-    pub(super) fn next_reaching(self, windows: &[GridBox], from: u64) -> Option<u64> {
-        Cell { code: 0, corner: [0, 0], size: self.resolution }.next_reaching(windows, from)
+    /// Returns the first code at or after `from` whose cell reaches `window`.
+    pub(super) fn next_reaching(self, window: &GridBox, from: u64) -> Option<u64> {
+        Cell { code: 0, corner: [0, 0], size: self.resolution }.next_reaching(window, from)
     }
 }
 
@@ -70,9 +70,8 @@ impl Cell {
         })
     }
 
-    fn next_reaching(&self, windows: &[GridBox], from: u64) -> Option<u64> {
-        if self.code + subtree_len(self.size) <= from || !windows.iter().any(|it| self.reaches(it))
-        {
+    fn next_reaching(&self, window: &GridBox, from: u64) -> Option<u64> {
+        if self.code + subtree_len(self.size) <= from || !self.reaches(window) {
             return None;
         }
         if self.code >= from {
@@ -82,7 +81,7 @@ impl Cell {
         (0..4).find_map(|quadrant| {
             let code = self.code + 1 + quadrant * subtree_len(size);
             let corner = [x + ((quadrant & 1) << size), y + ((quadrant >> 1) << size)];
-            Self { code, corner, size }.next_reaching(windows, from)
+            Self { code, corner, size }.next_reaching(window, from)
         })
     }
 }

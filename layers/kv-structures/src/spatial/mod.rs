@@ -90,8 +90,7 @@ impl<K: Key> SpatialIndex<K> {
     pub fn intersecting<'tx>(&self, tx: &'tx ReadTx, area: Rect) -> Result<Intersecting<'tx, K>> {
         Ok(Intersecting {
             cursor: self.home.read(tx)?.query().prefix([BY_CELL]).cursor(),
-            windows: area.windows().collect(),
-            on_grid: area.windows().map(|window| CURVE.snap(window)).collect(),
+            windows: area.windows().map(|window| (window, CURVE.snap(window))).collect(),
             rows_read: 0,
             ended: false,
             types: PhantomData,
@@ -106,7 +105,10 @@ impl<K: Key> SpatialIndex<K> {
     ) -> Result<Option<Rect>> {
         let by_id = KeyBuf::of(&(BY_ID, &id));
         let keys = |rect: Rect| {
-            let by_cell = |(piece, number)| KeyBuf::of(&(BY_CELL, CURVE.code(piece), number, &id));
+            let by_cell = |(piece, number): (Rect, u8)| {
+                let [_, _, east, _] = piece.edges();
+                KeyBuf::of(&(BY_CELL, CURVE.code(piece), east, number, &id))
+            };
             rect.pieces().zip(0u8..).map(by_cell).chain([by_id.clone()])
         };
         self.home.edit(tx, |bucket| {
@@ -133,8 +135,7 @@ fn decode_rect(value: &[u8]) -> Result<Rect> {
 #[must_use = "an iterator reads nothing until it is advanced"]
 pub struct Intersecting<'tx, K> {
     cursor: Cursor<'tx>,
-    windows: Vec<Rect>,
-    on_grid: Vec<GridBox>,
+    windows: Vec<(Rect, GridBox)>,
     rows_read: u64,
     ended: bool,
     types: PhantomData<fn() -> K>,
@@ -150,21 +151,32 @@ impl<K: Key> Intersecting<'_, K> {
         let mut row = self.cursor.next()?;
         while let Some((key, value)) = row {
             self.rows_read += 1;
-            let ((_, code, piece), id): ((u8, u64, u8), _) =
+            let ((_, code, _, piece), id): ((u8, u64, f64, u8), _) =
                 key::decode_front(&key).map_err(Error::corrupt)?;
             let rect = decode_rect(&value)?;
-            let meets = |piece: Rect| self.windows.iter().any(|window| window.overlaps(&piece));
+            let meets =
+                |piece: Rect| self.windows.iter().any(|(window, _)| window.overlaps(&piece));
             // A box in two pieces is reported by the first that meets the area.
             if rect.pieces().position(meets) == Some(piece.into()) {
                 return Ok(Some((stored(id)?, rect)));
             }
-            row = match CURVE.next_reaching(&self.on_grid, code) {
-                Some(next) if next == code => self.cursor.next()?,
-                Some(next) => self.cursor.seek(KeyBuf::of(&(BY_CELL, next)))?,
+            row = match self.next_candidate(code) {
+                Some(next) if *next <= *key => self.cursor.next()?,
+                Some(next) => self.cursor.seek(next)?,
                 None => None,
             };
         }
         Ok(None)
+    }
+
+    /// Returns the least key, from the cell `code` on, that may meet the area. A cell's rows are in
+    /// the order of their east edges, so those that end west of a window are passed in one seek.
+    fn next_candidate(&self, code: u64) -> Option<KeyBuf> {
+        let for_window = |(window, on_grid): &(Rect, GridBox)| {
+            let [west, ..] = window.edges();
+            Some(KeyBuf::of(&(BY_CELL, CURVE.next_reaching(on_grid, code)?, west)))
+        };
+        self.windows.iter().filter_map(for_window).min()
     }
 }
 

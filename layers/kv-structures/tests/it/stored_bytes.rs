@@ -80,7 +80,11 @@ fn rankings() {
 fn spatial() {
     // The box is as high as the globe, so its pieces stop at the first level: cells 1 and 0.
     let rect = "c056800000000000 3fa97fffffffffff 3fa97fffffffffff c056800000000000";
-    let keys = ["00 0000000000000001 01 07", "00 0555555555555556 00 07", "01 07"];
+    let keys = [
+        "00 0000000000000001 3fa97fffffffffff 01 07",
+        "00 0555555555555556 c066800000000000 00 07",
+        "01 07",
+    ];
     let entries = keys.map(|key| format!("{key}={rect}"));
     check("spatial/1\nu8", &entries.each_ref().map(String::as_str), |tx| {
         SpatialIndex::<u8>::new("b").insert(tx, 7, Rect::new(90.0, -90.0, -90.0, 90.0)?)
