@@ -30,7 +30,10 @@ pub(crate) fn each_transaction_chooses_its_durability(Probed { db, probe }: &Pro
 }
 
 pub(crate) fn flush_close_and_drop_reach_the_engine(cx: &Context) -> Result<()> {
-    let ends: [fn(Database) -> Result<Option<Database>>; 3] =
+    /// It returns the database if that is still open.
+    type End = fn(Database) -> Result<Option<Database>>;
+
+    let ends: [End; 3] =
         [|db| db.flush().map(|()| Some(db)), |db| db.close().map(|()| None), |_| Ok(None)];
     for end in ends {
         let other = cx.fresh()?;

@@ -226,6 +226,19 @@ pub(crate) fn sequence_numbers_grow_with_each_commit_that_writes(db: &Database) 
     Ok(())
 }
 
+pub(crate) fn a_write_that_changes_nothing_still_gets_a_new_number(db: &Database) -> Result<()> {
+    store(db, "fruit", "fig=ripe")?;
+    let mut last = db.begin_write()?.commit()?;
+    for bucket in ["fruit", "missing", "missing", "fruit"] {
+        let tx = db.begin_optimistic()?;
+        tx.bucket(bucket).delete("absent")?;
+        let sequence = tx.commit()?;
+        assert!(sequence > last, "a delete in {bucket:?} got {sequence} after {last}");
+        last = sequence;
+    }
+    Ok(())
+}
+
 pub(crate) fn a_refused_commit_leaves_no_trace(Probed { db, probe }: &Probed) -> Result<()> {
     store(db, "fruit", "fig=ripe")?;
     for run in CLOSURE_FORMS {

@@ -119,16 +119,16 @@ impl Opened<'_> {
             }
         }
         actual.finish();
+        let latest = self.db.begin_optimistic()?.commit()?;
         match commit.then(|| tx.commit()) {
             None => {}
             Some(Err(Error::Conflict)) if overtaken => {}
             Some(Err(error)) => return Err(error),
-            Some(Ok(_)) => match replay(&answers, self.state.clone()) {
-                Ok(state) => self.state = state,
-                // One that changed nothing may take its place in the order at its snapshot.
-                Err(_) if expected.state == start => {}
-                Err(error) => return Err(error),
-            },
+            // One that wrote nothing takes its place in the order at its snapshot.
+            Some(Ok(sequence)) if sequence == latest => {
+                compare(&"a commit without a number of its own", Ok(start), &expected.state)?;
+            }
+            Some(Ok(_)) => self.state = replay(&answers, self.state.clone())?,
         }
         Ok(())
     }
