@@ -1,6 +1,6 @@
 //! What a commit changed, as hooks and watchers see it.
 
-use crate::{buffer::Edit, engine::KeyRange, span::INFINITY, tx::Slots};
+use crate::{buffer::Edit, engine::KeyRange, span::is_infinite, tx::Slots};
 
 /// A transaction that has committed.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -102,7 +102,7 @@ impl<'a> EditPart<'a> {
         changes.extend(self.deleted_ranges().map(|range| Change::DeleteRange {
             bucket: bucket(),
             from: range.start.to_vec(),
-            to: (range.end != INFINITY).then(|| range.end.to_vec()),
+            to: (!is_infinite(range.end)).then(|| range.end.to_vec()),
         }));
         changes.extend(self.writes.iter().map(|write| {
             let (bucket, key) = (bucket(), write.key.to_vec());

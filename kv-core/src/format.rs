@@ -7,7 +7,7 @@ use std::sync::Arc;
 use crate::{
     Error, Result, Value,
     engine::{KeyRange, MAX_KEY},
-    span::{Bytes, INFINITY, next_prefix_in_place},
+    span::{Bytes, is_infinite, next_prefix_in_place},
 };
 
 pub(crate) const VERSION: u32 = 1;
@@ -127,7 +127,7 @@ impl Prefix {
         use_range: impl FnOnce(KeyRange<'_>) -> T,
     ) -> T {
         self.with_key(range.start, |start| {
-            if range.end == INFINITY {
+            if is_infinite(range.end) {
                 let mut end = *self;
                 // No prefix starts with 0xff, so there always is a next one.
                 let len = next_prefix_in_place(&mut end.bytes[..usize::from(self.len)]);

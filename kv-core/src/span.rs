@@ -11,9 +11,15 @@ pub(crate) type Bytes = SmallVec<[u8; 32]>;
 const MAX_BOUND: usize = Limits::MAX.key + 1;
 
 /// Above every key, so that a range with no upper bound needs no special case.
-pub(crate) const INFINITY: &[u8] = &[0xff; MAX_BOUND];
+pub(crate) static INFINITY: &[u8] = &[0xff; MAX_BOUND];
 
-pub(crate) const EVERYTHING: KeyRange<'static> = KeyRange { start: &[], end: INFINITY };
+/// Whether a range that ends here has no upper bound. The address usually says so.
+#[inline]
+pub(crate) fn is_infinite(end: &[u8]) -> bool {
+    std::ptr::eq(end, INFINITY) || end == INFINITY
+}
+
+pub(crate) static EVERYTHING: KeyRange<'static> = KeyRange { start: &[], end: INFINITY };
 
 /// Returns the least key above all those that start with `prefix`, or `None` if there is no such
 /// key: for the empty prefix, and for one made of 0xff bytes.
@@ -76,7 +82,9 @@ impl Span {
     #[inline]
     pub(crate) fn range(&self) -> Option<KeyRange<'_>> {
         let (start, end) = (self.start(), self.end());
-        (start < end).then_some(KeyRange { start, end })
+        // Whatever the start, it is below infinity if it is shorter.
+        let unbounded = self.end.is_none() && start.len() < MAX_BOUND;
+        (unbounded || start < end).then_some(KeyRange { start, end })
     }
 
     pub(crate) fn contains(&self, key: &[u8]) -> bool {
@@ -86,7 +94,7 @@ impl Span {
     #[inline]
     pub(crate) fn raise_start(&mut self, start: &[u8]) {
         let start = clamped(start);
-        if start > self.start() {
+        if self.start.is_empty() || start > self.start() {
             self.start = Bytes::from_slice(start);
         }
     }
@@ -111,7 +119,7 @@ impl Span {
 
 impl From<KeyRange<'_>> for Span {
     fn from(range: KeyRange<'_>) -> Self {
-        let end = (range.end != INFINITY).then(|| Bytes::from_slice(range.end));
+        let end = (!is_infinite(range.end)).then(|| Bytes::from_slice(range.end));
         Self { start: Bytes::from_slice(range.start), end }
     }
 }

@@ -105,11 +105,11 @@ where
     }
 }
 
-/// `key < bound`, without the call to `memcmp` where the first bytes, a bucket's id, decide.
+/// `key < bound`, without the call to `memcmp` where the first byte, of a bucket's id, decides.
 #[inline]
 fn is_below(key: &[u8], bound: &[u8]) -> bool {
-    match key.iter().zip(bound).take(4).find(|(a, b)| a != b) {
-        Some((a, b)) => a < b,
-        None => key < bound,
+    match (key.first(), bound.first()) {
+        (Some(a), Some(b)) if a != b => a < b,
+        _ => key < bound,
     }
 }

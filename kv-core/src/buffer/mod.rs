@@ -4,6 +4,7 @@
 //! uses. Ids are bound only at commit.
 
 mod overlay;
+mod pending;
 mod sort;
 mod writes;
 
@@ -11,6 +12,7 @@ use std::cell::RefCell;
 
 use bumpalo::Bump;
 pub(crate) use overlay::Overlay;
+use pending::Pending;
 pub(crate) use sort::sort_keeping_last;
 pub(crate) use writes::Writes;
 
@@ -18,7 +20,7 @@ use crate::{
     Limits, Result,
     engine::{KeyRange, Write},
     limits::{ENTRY_OVERHEAD, check_size},
-    span::INFINITY,
+    span::{INFINITY, is_infinite},
 };
 
 /// What lies under a bucket's buffered writes.
@@ -69,48 +71,36 @@ pub(crate) struct Usage {
     pub(crate) writes: u64,
 }
 
-#[derive(Clone)]
-struct Pending<'a> {
-    shape: Shape<'a>,
-    writes: Writes<'a>,
-}
-
-impl<'a> Pending<'a> {
-    fn over(base: Base) -> Self {
-        Self { shape: Shape::over(base), writes: Writes::default() }
-    }
-
-    fn overlay(&mut self) -> Option<Overlay<'a>> {
-        (!self.writes.is_empty()).then(|| self.writes.order().clone())
-    }
-
-    fn into_edit(self, slot: usize) -> Option<Edit<'a>> {
-        let untouched = self.shape == Shape::over(Base::Stored(slot)) && self.writes.is_empty();
-        let (deleted_ranges, writes) = self.writes.into_sorted();
-        (!untouched).then_some(Edit { slot, shape: self.shape, deleted_ranges, writes })
-    }
-}
-
 #[derive(Default)]
 struct State<'a> {
     /// By slot. Slots past the end are untouched.
     buckets: Vec<Pending<'a>>,
-    savepoints: Vec<(u64, Vec<Pending<'a>>)>,
+    /// Those that are open, outermost first.
+    savepoints: Vec<u64>,
     savepoints_made: u64,
     usage: Usage,
     sealed: Vec<Edit<'a>>,
     /// Buckets as they were when a stream began, each kept while its owner lives.
     #[cfg(feature = "async")]
-    frozen: Vec<(std::sync::Weak<()>, Pending<'a>)>,
+    frozen: Vec<(std::sync::Weak<()>, Base, Option<Overlay<'a>>)>,
 }
 
 impl<'a> State<'a> {
     #[inline]
     fn bucket(&mut self, slot: usize) -> &mut Pending<'a> {
         while self.buckets.len() <= slot {
-            self.buckets.push(Pending::over(Base::Stored(self.buckets.len())));
+            self.buckets.push(Pending::untouched(self.buckets.len()));
         }
         &mut self.buckets[slot]
+    }
+
+    /// Returns a bucket that is about to change.
+    #[inline]
+    fn change(&mut self, slot: usize) -> &mut Pending<'a> {
+        let savepoint = self.savepoints.last().copied();
+        let bucket = self.bucket(slot);
+        savepoint.into_iter().for_each(|savepoint| bucket.mark(savepoint));
+        bucket
     }
 
     #[inline]
@@ -122,10 +112,6 @@ impl<'a> State<'a> {
         self.usage = Usage { bytes, writes };
         Ok(())
     }
-}
-
-fn into_edits<'a>(buckets: impl Iterator<Item = Pending<'a>>) -> Vec<Edit<'a>> {
-    buckets.enumerate().filter_map(|(slot, pending)| pending.into_edit(slot)).collect()
 }
 
 type SharedState<'a> = RefCell<State<'a>>;
@@ -167,9 +153,7 @@ impl Buffer {
             let mut state = state.borrow_mut();
             state.charge(write.key.len() + write.value.map_or(0, <[u8]>::len), limits)?;
             let value = write.value.map(|value| &*arena.alloc_slice_copy(value));
-            let bucket = state.bucket(slot);
-            bucket.shape.created |= value.is_some();
-            bucket.writes.push(Write { key: arena.alloc_slice_copy(write.key), value });
+            state.change(slot).push(Write { key: arena.alloc_slice_copy(write.key), value });
             Ok(())
         })
     }
@@ -182,11 +166,11 @@ impl Buffer {
     ) -> Result<()> {
         self.0.with_dependent(|arena, state| {
             let mut state = state.borrow_mut();
-            let end = Some(range.end).filter(|end| *end != INFINITY);
+            let end = Some(range.end).filter(|end| !is_infinite(end));
             state.charge(range.start.len() + end.map_or(0, <[u8]>::len), limits)?;
             let start = arena.alloc_slice_copy(range.start);
             let end = end.map_or(INFINITY, |end| arena.alloc_slice_copy(end));
-            state.bucket(slot).writes.delete_range(KeyRange { start, end });
+            state.change(slot).delete_range(KeyRange { start, end });
             Ok(())
         })
     }
@@ -201,7 +185,7 @@ impl Buffer {
         self.0.with_dependent(|arena, state| {
             let mut state = state.borrow_mut();
             state.charge(metadata.map_or(0, <[u8]>::len), limits)?;
-            let shape = &mut state.bucket(slot).shape;
+            let shape = &mut state.change(slot).shape;
             shape.created = true;
             shape.metadata = metadata.map(|new| &*arena.alloc_slice_copy(new)).or(shape.metadata);
             Ok(())
@@ -213,7 +197,7 @@ impl Buffer {
         self.0.with_dependent(|_, state| {
             let mut state = state.borrow_mut();
             state.charge(0, limits)?;
-            *state.bucket(slot) = Pending::over(base);
+            state.change(slot).replace(Shape::over(base), Writes::default());
             Ok(())
         })
     }
@@ -222,7 +206,9 @@ impl Buffer {
         self.0.with_dependent(|_, state| {
             let mut state = state.borrow_mut();
             state.charge(0, limits)?;
-            *state.bucket(to) = std::mem::replace(state.bucket(from), Pending::over(Base::Nothing));
+            let (shape, writes) =
+                state.change(from).replace(Shape::over(Base::Nothing), Writes::default());
+            state.change(to).replace(shape, writes);
             Ok(())
         })
     }
@@ -231,7 +217,7 @@ impl Buffer {
     #[inline]
     pub(crate) fn get(&self, slot: usize, key: &[u8]) -> Result<Option<&[u8]>, Base> {
         self.0.with_dependent(|_, state| match state.borrow_mut().buckets.get_mut(slot) {
-            Some(bucket) => bucket.writes.get(key).ok_or(bucket.shape.base),
+            Some(bucket) => bucket.get(key),
             None => Err(Base::Stored(slot)),
         })
     }
@@ -255,11 +241,8 @@ impl Buffer {
     pub(crate) fn savepoint(&self) -> u64 {
         self.0.with_dependent(|_, state| {
             let state = &mut *state.borrow_mut();
-            for bucket in &mut state.buckets {
-                bucket.writes.order();
-            }
             state.savepoints_made += 1;
-            state.savepoints.push((state.savepoints_made, state.buckets.clone()));
+            state.savepoints.push(state.savepoints_made);
             state.savepoints_made
         })
     }
@@ -268,11 +251,14 @@ impl Buffer {
     pub(crate) fn end_savepoint(&self, savepoint: u64, roll_back: bool) -> bool {
         self.0.with_dependent(|_, state| {
             let state = &mut *state.borrow_mut();
-            let Some(at) = state.savepoints.iter().rposition(|(id, _)| *id == savepoint) else {
-                return false;
-            };
-            if let Some((_, saved)) = state.savepoints.drain(at..).next().filter(|_| roll_back) {
-                state.buckets = saved;
+            let Ok(at) = state.savepoints.binary_search(&savepoint) else { return false };
+            state.savepoints.truncate(at);
+            for bucket in &mut state.buckets {
+                if roll_back {
+                    bucket.roll_back(savepoint);
+                } else {
+                    bucket.release(savepoint, state.savepoints.last().copied());
+                }
             }
             true
         })
@@ -280,7 +266,15 @@ impl Buffer {
 
     /// Returns a sorted copy of the edits so far.
     pub(crate) fn edits(&self) -> Vec<Edit<'_>> {
-        self.0.with_dependent(|_, state| into_edits(state.borrow().buckets.iter().cloned()))
+        self.0.with_dependent(|_, state| {
+            state
+                .borrow()
+                .buckets
+                .iter()
+                .zip(0..)
+                .filter_map(|(it, slot)| it.to_edit(slot))
+                .collect()
+        })
     }
 
     /// Sorts the edits in place, the first time, and lends them. The buffer takes no more writes.
@@ -288,7 +282,8 @@ impl Buffer {
         self.0.with_dependent_mut(|_, state| {
             let state = state.get_mut();
             if !state.buckets.is_empty() {
-                state.sealed = into_edits(state.buckets.drain(..));
+                let buckets = state.buckets.drain(..).zip(0..);
+                state.sealed = buckets.filter_map(|(it, slot)| it.into_edit(slot)).collect();
             }
             state.sealed.as_slice()
         })
@@ -301,19 +296,19 @@ impl Buffer {
     pub(crate) fn freeze(&self, slot: usize, owner: &std::sync::Arc<()>) {
         self.0.with_dependent(|_, state| {
             let state = &mut *state.borrow_mut();
-            state.bucket(slot).writes.order();
-            let bucket = state.bucket(slot).clone();
-            state.frozen.retain(|(owner, _)| owner.strong_count() > 0);
-            state.frozen.push((std::sync::Arc::downgrade(owner), bucket));
+            let bucket = state.bucket(slot);
+            let (base, overlay) = (bucket.shape.base, bucket.overlay());
+            state.frozen.retain(|(owner, ..)| owner.strong_count() > 0);
+            state.frozen.push((std::sync::Arc::downgrade(owner), base, overlay));
         });
     }
 
     pub(crate) fn frozen(&self, owner: &std::sync::Arc<()>) -> Option<(Base, Option<Overlay<'_>>)> {
         self.0.with_dependent(|_, state| {
-            let (frozen, owner) =
-                (&mut state.borrow_mut().frozen, std::sync::Arc::downgrade(owner));
-            let (_, bucket) = frozen.iter_mut().find(|(other, _)| other.ptr_eq(&owner))?;
-            Some((bucket.shape.base, bucket.overlay()))
+            let (state, owner) = (state.borrow(), std::sync::Arc::downgrade(owner));
+            let (_, base, overlay) =
+                state.frozen.iter().find(|(other, ..)| other.ptr_eq(&owner))?;
+            Some((*base, overlay.clone()))
         })
     }
 }

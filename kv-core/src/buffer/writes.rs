@@ -15,7 +15,7 @@ const LINEAR_SEARCH: usize = 8;
 /// One bucket's buffered writes, indexed no more than its reads demand.
 ///
 /// A write is appended to `recent`. A point read hashes what was appended since the last one. Only
-/// a scan, a range delete or a savepoint pays for order, by moving `recent` into `overlay`.
+/// a scan or a range delete pays for order, by moving `recent` into `overlay`.
 #[derive(Clone, Default)]
 pub(crate) struct Writes<'a> {
     overlay: Overlay<'a>,
@@ -53,6 +53,12 @@ impl Index {
     }
 }
 
+impl<'a> From<Overlay<'a>> for Writes<'a> {
+    fn from(overlay: Overlay<'a>) -> Self {
+        Self { overlay, ..Self::default() }
+    }
+}
+
 impl<'a> Writes<'a> {
     pub(crate) fn is_empty(&self) -> bool {
         self.recent.is_empty() && self.overlay.is_empty()
@@ -83,10 +89,29 @@ impl<'a> Writes<'a> {
 
     /// Returns all the writes in key order.
     pub(crate) fn order(&mut self) -> &Overlay<'a> {
-        self.index = None;
-        sort_keeping_last(&mut self.recent);
-        self.recent.drain(..).for_each(|write| self.overlay.insert(write));
+        self.order_first(self.recent.len())
+    }
+
+    /// Orders the first `count` recent writes, and returns all that are ordered.
+    pub(super) fn order_first(&mut self, count: usize) -> &Overlay<'a> {
+        if count > 0 {
+            let later = self.recent.split_off(count);
+            sort_keeping_last(&mut self.recent);
+            self.recent.drain(..).for_each(|write| self.overlay.insert(write));
+            self.recent.extend(later);
+            self.index = None;
+        }
         &self.overlay
+    }
+
+    pub(super) fn recent_len(&self) -> usize {
+        self.recent.len()
+    }
+
+    /// Keeps the first `len` recent writes. Returns whether that cost them their index.
+    pub(super) fn truncate(&mut self, len: usize) -> bool {
+        self.recent.truncate(len);
+        self.index.take_if(|index| index.covered > len).is_some()
     }
 
     /// Returns the range deletes and the writes after them, as a batch wants them.

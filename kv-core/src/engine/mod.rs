@@ -28,3 +28,12 @@ pub const MAX_KEY: usize = crate::Limits::MAX.key + 12;
 pub fn snapshot_of(tx: &crate::ReadTx) -> crate::Result<&dyn Snapshot> {
     Ok(tx.view()?.snapshot())
 }
+
+/// Returns a number that two transactions of one handle share only if their snapshots show the
+/// same data, or `None` if that is not known. A server can give it to its clients' caches.
+///
+/// # Errors
+/// As for [`snapshot_of`].
+pub fn generation_of(tx: &crate::ReadTx) -> crate::Result<Option<u64>> {
+    Ok(tx.view()?.generation)
+}

@@ -41,6 +41,8 @@ pub trait Snapshot: Send + 'static {
 
     /// Under [`Sharing::ManyWriters`](super::Sharing::ManyWriters), the number of the latest
     /// commit that this snapshot shows. It grows with each commit, and stays below 2⁵⁶.
+    ///
+    /// Any other engine returns 0, or a number that only snapshots with the same data share.
     fn version(&self) -> u64 {
         0
     }

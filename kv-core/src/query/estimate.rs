@@ -11,11 +11,11 @@ use crate::{
 };
 
 /// Fewer samples than this give too rough an answer, and stand for few enough keys to count.
-const FEWEST_SAMPLES: u64 = 256;
+const FEWEST_SAMPLES: u64 = 128;
 /// With more samples than this, the next level has about 512.
 const MOST_SAMPLES: u64 = 8192;
 /// Twice what `FEWEST_SAMPLES` stand for. Only keys chosen to avoid the samples reach it.
-const MOST_COUNTED: u64 = 32_768;
+const MOST_COUNTED: u64 = 16_384;
 
 /// About how much a range holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,9 +57,10 @@ impl Sum for Estimate {
 impl<M: Mode> Query<'_, M> {
     /// Estimates the keys and bytes that the query selects, the transaction's own writes included.
     ///
-    /// Up to about 10,000 keys it is exact. Larger ranges are typically within 5%, and 19 in 20
-    /// within 15%; a few values far larger than the rest can escape the byte count. It reads some
-    /// 30,000 stored keys at most, however large the range, plus the transaction's writes in it.
+    /// Up to about 5,000 keys it is exact. The standard error is 9% at worst, just above that, and
+    /// under 5% from 30,000 keys; a few values far larger than the rest can escape the byte count.
+    /// It reads 8,192 samples at most from each of six levels, however large the range, plus the
+    /// transaction's writes in it.
     /// An optimistic transaction does not watch what it estimates.
     ///
     /// ```

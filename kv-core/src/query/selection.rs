@@ -60,6 +60,7 @@ impl Selection {
     }
 
     /// As `rows`, from the bucket as it is now. The plainest scans skip making a [`Source`].
+    #[inline]
     pub(super) fn rows_of<'tx>(&self, bucket: Bucket<'tx>, no_values: bool) -> Result<Rows<'tx>> {
         match (bucket.plain()?, self.span.range()) {
             (Some((snapshot, prefix)), Some(range)) if self.offset == 0 => {

@@ -124,8 +124,14 @@ impl Store {
                     durability = Durability::Sync;
                 }
             }
-            if !self.has_many_writers() && last + accepted.len() as u64 > ceiling {
-                plan.header()?.sequence_ceiling = last + SEQUENCE_BLOCK;
+            if !self.has_many_writers() {
+                plan.last_sequence = last + accepted.len() as u64;
+                if plan.last_sequence > ceiling {
+                    plan.header()?.sequence_ceiling = last + SEQUENCE_BLOCK;
+                }
+            } else if !accepted.is_empty() && plan.changes_nothing() {
+                // The engine gives out the numbers, and only for a write.
+                plan.header()?;
             }
             Ok(durability)
         };

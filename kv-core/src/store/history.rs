@@ -121,8 +121,7 @@ impl History {
         self.0.lock().published
     }
 
-    /// Call it before taking the snapshot. The snapshot may then be newer than `start`, which can
-    /// cause a needless conflict but never hides one.
+    /// Call it before taking the snapshot, so that no later commit can go unrecorded.
     pub(crate) fn register(self: &Arc<Self>) -> Registration {
         let mut state = self.0.lock();
         let start = state.published;

@@ -86,7 +86,10 @@ impl Store {
             spare_arena: SpareArena::default(),
             gate: Gate::default(),
             guesses: CatalogCache::default(),
-            views: Views::new(sees_every_commit && capabilities.storage != Storage::Service),
+            views: Views::new(
+                sees_every_commit && capabilities.storage != Storage::Service,
+                header.sequence_ceiling,
+            ),
             writer: Mutex::new(Writer::new(header)),
             driver: Closer(Some(Arc::new(Driver::new(engine)))),
             directory,

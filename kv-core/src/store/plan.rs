@@ -40,6 +40,8 @@ pub(crate) struct Plan<'a> {
     /// Known beforehand, unless others can write.
     stored_header: Option<Header>,
     pub(super) new_header: Option<Header>,
+    /// The sequence number of its last transaction, if this handle gives those out; else 0.
+    pub(super) last_sequence: u64,
     catalog: HashMap<&'a [u8], Named>,
     unlisted: BTreeMap<u64, Option<Unlisted>>,
     layers: SmallVec<[Layer<'a>; 2]>,
@@ -56,6 +58,7 @@ impl<'a> Plan<'a> {
             latest: None,
             stored_header: (!many_writers).then_some(header),
             new_header: None,
+            last_sequence: 0,
             catalog: HashMap::default(),
             unlisted: BTreeMap::new(),
             layers: SmallVec::new(),
@@ -191,6 +194,13 @@ impl<'a> Plan<'a> {
             }
         }
         Ok(effects)
+    }
+
+    /// Whether the transactions so far come to nothing, as a delete in a missing bucket does.
+    pub(super) fn changes_nothing(&self) -> bool {
+        let is_empty =
+            |layer: &Layer<'_>| layer.writes.is_empty() && layer.deleted_ranges.is_empty();
+        self.layers.iter().all(is_empty) && self.catalog_changes().next().is_none()
     }
 
     pub(super) fn catalog_changes(&self) -> impl Iterator<Item = (&'a [u8], Option<&Listing>)> {

@@ -1,10 +1,7 @@
 //! Snapshots, each with the catalog that it shows, and their reuse between commits.
 
 use std::cell::RefCell;
-use std::sync::{
-    Arc,
-    atomic::{AtomicU64, Ordering::SeqCst},
-};
+use std::sync::Arc;
 
 use foldhash::HashMap;
 use parking_lot::{Mutex, RwLock};
@@ -17,6 +14,7 @@ use crate::{
 };
 
 const MAX_IDLE_VIEWS: usize = 64;
+const MAX_RETAKES: usize = 8;
 const MAX_CACHED_NAMES: usize = 4096;
 
 /// Answers of the catalog, absences included.
@@ -57,7 +55,9 @@ pub(crate) struct View {
     /// Shared by the views that show the same version of the catalog.
     catalog: Option<Arc<CatalogCache>>,
     /// The generation that it shows, unless a commit may have been running when it was taken.
-    generation: Option<u64>,
+    pub(crate) generation: Option<u64>,
+    /// It shows this handle's commits up to this one, and perhaps one that was then running.
+    pub(crate) sequence: u64,
 }
 
 impl View {
@@ -98,18 +98,15 @@ impl View {
     }
 }
 
-pub(super) struct Views {
-    state: Mutex<State>,
-    /// Grows before each commit that changes the catalog.
-    catalog_version: AtomicU64,
-}
+pub(super) struct Views(Mutex<State>);
 
 #[derive(Default)]
 struct State {
     #[expect(clippy::vec_box, reason = "a view moves in and out with each transaction")]
     idle: Vec<Box<View>>,
-    commits_begun: u64,
-    /// `None` during a commit, and always if others can write.
+    /// That of the latest transaction which the engine has committed.
+    sequence: u64,
+    /// Counts the commits begun. It is `None` during one, and always if others can write.
     generation: Option<u64>,
     /// `None` during a commit that changes the catalog, and always if others can write.
     catalog: Option<Arc<CatalogCache>>,
@@ -117,32 +114,45 @@ struct State {
 
 impl Views {
     /// Nothing is reused or cached unless this handle sees every commit that is made.
-    pub(super) fn new(sees_every_commit: bool) -> Self {
+    pub(super) fn new(sees_every_commit: bool, sequence: u64) -> Self {
         let generation = sees_every_commit.then_some(0);
-        let state =
-            State { generation, catalog: generation.map(|_| Arc::default()), ..<_>::default() };
-        Self { state: Mutex::new(state), catalog_version: AtomicU64::new(0) }
+        let catalog = generation.map(|_| Arc::default());
+        Self(Mutex::new(State { idle: Vec::new(), sequence, generation, catalog }))
     }
 
     #[inline]
     pub(super) fn take(&self, engine: &dyn Engine) -> Result<Box<View>> {
-        let mut state = self.state.lock();
-        if let Some(view) = state.idle.pop() {
-            return Ok(view);
+        let idle = self.0.lock().idle.pop();
+        idle.map_or_else(|| self.take_new(engine), Ok)
+    }
+
+    /// What was true both before and after the engine took its snapshot is true of the snapshot.
+    fn take_new(&self, engine: &dyn Engine) -> Result<Box<View>> {
+        let mut retakes = 0..MAX_RETAKES;
+        loop {
+            let state = self.0.lock();
+            let (sequence, generation, catalog) =
+                (state.sequence, state.generation, state.catalog.clone());
+            drop(state);
+            let snapshot = engine.snapshot()?;
+            let state = self.0.lock();
+            // A snapshot that shows more than `sequence` says would conflict with what it has read.
+            if state.sequence == sequence || retakes.next().is_none() {
+                let is_current =
+                    |it: &_| state.catalog.as_ref().is_some_and(|now| Arc::ptr_eq(it, now));
+                let catalog = catalog.filter(is_current);
+                let generation = generation.filter(|_| generation == state.generation);
+                let known = RefCell::default();
+                return Ok(Box::new(View { snapshot, known, catalog, generation, sequence }));
+            }
         }
-        let (generation, catalog) = (state.generation, state.catalog.clone());
-        let version = self.catalog_version.load(SeqCst);
-        drop(state);
-        let snapshot = engine.snapshot()?;
-        let catalog = catalog.filter(|_| self.catalog_version.load(SeqCst) == version);
-        Ok(Box::new(View { snapshot, known: RefCell::default(), catalog, generation }))
     }
 
     #[inline]
     pub(super) fn give_back(&self, view: Box<View>) {
         // A snapshot whose engine panicked under it may be in any state.
         if view.generation.is_some() && !std::thread::panicking() {
-            let mut state = self.state.lock();
+            let mut state = self.0.lock();
             if view.generation == state.generation && state.idle.len() < MAX_IDLE_VIEWS {
                 state.idle.push(view);
             }
@@ -151,31 +161,34 @@ impl Views {
 
     /// The latest catalog, to whoever keeps commits from running.
     pub(super) fn cached_listing(&self, name: &[u8]) -> Option<Option<Listing>> {
-        self.state.lock().catalog.as_ref()?.get(name)
+        self.0.lock().catalog.as_ref()?.get(name)
     }
 
-    /// Runs a commit. Reuse stops before it starts: once one reader may have seen the commit, no
-    /// later reader may be given an older view.
-    pub(super) fn during_commit<T>(&self, changes_catalog: bool, commit: impl FnOnce() -> T) -> T {
-        let mut state = self.state.lock();
-        if state.generation.take().is_none() {
-            drop(state);
-            return commit();
-        }
-        state.commits_begun += 1;
-        if changes_catalog {
-            state.catalog = None;
-            self.catalog_version.fetch_add(1, SeqCst);
-        }
+    /// Runs a commit that ends at `sequence`. Reuse stops before it starts: once one reader may
+    /// have seen the commit, no later reader may be given an older view.
+    pub(super) fn during_commit<T>(
+        &self,
+        changes_catalog: bool,
+        sequence: u64,
+        commit: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        let mut state = self.0.lock();
+        let generation = state.generation.take();
+        state.catalog.take_if(|_| changes_catalog);
         let idle = std::mem::take(&mut state.idle);
         drop(state);
         drop(idle);
 
         let outcome = commit();
 
-        let mut state = self.state.lock();
-        state.generation = Some(state.commits_begun);
-        state.catalog.get_or_insert_default();
+        let mut state = self.0.lock();
+        if outcome.is_ok() {
+            state.sequence = state.sequence.max(sequence);
+        }
+        if let Some(generation) = generation {
+            state.generation = Some(generation + 1);
+            state.catalog.get_or_insert_default();
+        }
         outcome
     }
 }

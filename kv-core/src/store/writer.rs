@@ -76,11 +76,15 @@ impl Writer {
         if needs_flush && self.flusher.is_none() {
             self.flusher = Some(Flusher::start(store.driver.clone())?);
         }
-        store.views.during_commit(plan.catalog_changes().next().is_some(), || {
-            store.driver.commit(durability, |engine| match &conditions {
-                Some(conditions) => engine.commit_if(&batch, conditions, durability).map(Some),
-                None => engine.commit(&batch, durability).map(|()| None),
-            })
-        })
+        store.views.during_commit(
+            plan.catalog_changes().next().is_some(),
+            plan.last_sequence,
+            || {
+                store.driver.commit(durability, |engine| match &conditions {
+                    Some(conditions) => engine.commit_if(&batch, conditions, durability).map(Some),
+                    None => engine.commit(&batch, durability).map(|()| None),
+                })
+            },
+        )
     }
 }

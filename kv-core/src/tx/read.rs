@@ -142,23 +142,31 @@ impl ReadTx {
     }
 
     /// Returns the transaction's view, taking it now if it has none.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn view(&self) -> Result<&View> {
-        match self.view.get() {
-            Some(view) => Ok(view),
-            None => {
-                self.register();
-                let view = self.store.take_view()?;
-                Ok(self.view.get_or_init(|| view))
-            }
-        }
+        self.view.get().map_or_else(|| self.take_view(), |view| Ok(view))
+    }
+
+    fn take_view(&self) -> Result<&View> {
+        self.register();
+        let view = self.store.take_view()?;
+        Ok(self.view.get_or_init(|| view))
     }
 
     /// Returns the id that `view` lists under a slot's name.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn bucket_id(&self, view: &View, slot: usize) -> Result<Option<u64>> {
-        let look_up = |name: &[u8]| self.store.with_listing(view, name, |it| it.map(Listing::id));
-        self.slots.borrow_mut().id(slot, !self.reads_latest, look_up)
+        let known = self.slots.borrow().id(slot);
+        known.map_or_else(|| self.look_up_id(view, slot), Ok)
+    }
+
+    fn look_up_id(&self, view: &View, slot: usize) -> Result<Option<u64>> {
+        let mut slots = self.slots.borrow_mut();
+        let id = self.store.with_listing(view, slots.name(slot), |it| it.map(Listing::id))?;
+        if !self.reads_latest {
+            slots.remember_id(slot, id);
+        }
+        Ok(id)
     }
 
     #[inline]
@@ -178,16 +186,18 @@ impl ReadTx {
     /// Returns where a read goes, and the last commit that it is sure to see if it is watched.
     #[inline]
     pub(crate) fn reader(&self) -> Result<(Reader<'_>, u64)> {
-        let (reader, since) = if self.reads_latest {
+        let reader = if self.reads_latest {
             self.register();
-            let since = self.store.history.published();
-            (Reader::Latest(Rc::new(self.store.lease()?)), since)
+            Reader::Latest(Rc::new(self.store.lease()?))
         } else {
-            let view = self.view()?;
-            (Reader::Pinned(view), self.registration.get().map_or(0, |it| it.start))
+            Reader::Pinned(self.view()?)
         };
-        let versioned = self.watches && self.store.has_many_writers();
-        let since = if versioned { reader.snapshot().version() } else { since };
+        let since = match self.registration.get() {
+            // A commit that changed nothing in the engine has a number that no view knows of.
+            Some(registration) => registration.start.max(reader.view().sequence),
+            None if self.watches => reader.snapshot().version(),
+            None => 0,
+        };
         Ok((reader, since))
     }
 

@@ -59,19 +59,14 @@ impl Slots {
         &self.slots[slot].name
     }
 
-    /// Returns the slot's id, calling `look_up` if it is unknown or not to be reused.
+    /// Returns `None` if the snapshot has not been asked, and `Some(None)` if it has no such bucket.
     #[inline]
-    pub(crate) fn id(
-        &mut self,
-        slot: usize,
-        reuse: bool,
-        look_up: impl FnOnce(&[u8]) -> Result<Option<u64>>,
-    ) -> Result<Option<u64>> {
-        let slot = &mut self.slots[slot];
-        match slot.id {
-            Some(id) if reuse => Ok(id),
-            _ => Ok(*slot.id.insert(look_up(&slot.name)?)),
-        }
+    pub(crate) fn id(&self, slot: usize) -> Option<Option<u64>> {
+        self.slots[slot].id
+    }
+
+    pub(crate) fn remember_id(&mut self, slot: usize, id: Option<u64>) {
+        self.slots[slot].id = Some(id);
     }
 
     /// Returns the record of a slot's reads, to add one that saw the commits up to `since`.
