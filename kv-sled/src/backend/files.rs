@@ -65,7 +65,10 @@ pub(super) fn prepare(directory: &Path) -> Result<()> {
     {
         return Err(damaged(&path, "its latest part is cut off or overwritten"));
     }
-    Ok(())
+    // sled is about to save a page table, and skips the sync before it if the log ends with a full
+    // segment. What a killed process wrote may still be in the system's cache alone.
+    let synced = File::options().write(true).open(&path).and_then(|log| log.sync_data());
+    synced.map_err(|error| from_io(&path, error))
 }
 
 /// Returns the position in the log that the newest page table covers.

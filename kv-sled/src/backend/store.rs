@@ -79,7 +79,18 @@ impl Store {
 
     #[inline]
     pub(super) fn call<T>(&self, call: impl FnOnce() -> sled::Result<T>) -> Result<T> {
-        guard(&self.directory, call)
+        guard(&self.directory, call).map_err(|error| self.explain(error))
+    }
+
+    /// Once a write has failed, sled answers reads too with that failure, for good. Passed on as
+    /// `Full`, it would tell the caller to make room and try again.
+    #[cold]
+    fn explain(&self, error: Error) -> Error {
+        let stopped = self.db.context.global_error().is_err();
+        match error {
+            Error::Full { .. } | Error::Io { .. } if stopped => Error::needs_recovery(error),
+            error => error,
+        }
     }
 
     #[cold]
