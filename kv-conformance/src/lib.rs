@@ -25,6 +25,8 @@ mod case;
 mod cases;
 mod child;
 mod context;
+mod crash;
+mod faults;
 mod list;
 mod macros;
 mod probe;
@@ -32,6 +34,7 @@ mod report;
 mod subject;
 mod suite;
 mod support;
+mod system;
 
 pub use case::{Case, cases};
 pub use child::run_if_child;

@@ -119,6 +119,7 @@ macro_rules! __cases {
                 begin_write_waits_and_then_sees_the_commit,
                 a_transaction_moves_between_threads,
                 sequence_numbers_grow_with_each_commit_that_writes,
+                a_write_that_changes_nothing_still_gets_a_new_number,
                 a_refused_commit_leaves_no_trace,
             ]
         }
@@ -384,6 +385,33 @@ macro_rules! __cases {
             ]
             Reopening: [
                 the_state_survives_reopening,
+            ]
+        }
+        crash {
+            Directory: [
+                a_kill_keeps_every_acknowledged_sync_commit_whole,
+                a_kill_takes_relaxed_commits_whole_and_from_the_end,
+                a_kill_during_group_commits_keeps_a_prefix,
+                a_kill_during_recovery_loses_nothing_more,
+                a_kill_during_a_bulk_load_shows_all_of_it_or_none,
+                a_kill_during_creation_leaves_a_whole_database_or_none,
+                a_sync_commit_syncs_what_it_wrote_before_it_returns,
+                a_flush_or_a_sync_commit_syncs_earlier_relaxed_ones,
+            ]
+        }
+        faults {
+            Directory: [
+                running_out_of_room_loses_no_sync_commit,
+                running_out_of_room_keeps_a_prefix_of_relaxed_commits,
+                creating_opening_or_closing_without_room_harms_nothing,
+                a_missing_file_gives_an_error_or_the_right_data,
+                a_truncated_file_gives_an_error_or_the_right_data,
+                a_zeroed_file_gives_an_error_or_the_right_data,
+                a_read_only_directory_refuses_writers_and_is_unharmed,
+                a_second_process_is_locked_out_until_the_first_dies,
+                a_long_reader_keeps_its_state_through_heavy_writes,
+                a_thousand_readers_are_open_at_once,
+                opening_and_closing_leaks_no_thread_or_descriptor,
             ]
         }
     } };

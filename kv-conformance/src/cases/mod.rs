@@ -24,3 +24,5 @@ pub(crate) mod savepoints;
 pub(crate) mod snapshots;
 pub(crate) mod transactions;
 pub(crate) mod watch;
+
+pub(crate) use crate::{crash, faults};

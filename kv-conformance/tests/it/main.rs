@@ -1,5 +1,7 @@
 //! The suite on the in-memory engine, and the tests of the suite itself.
 
+#[cfg(target_os = "linux")]
+mod crash_mutants;
 mod mutants;
 mod old_transactions;
 mod reports;
