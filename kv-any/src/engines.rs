@@ -27,7 +27,7 @@ const ENGINES: &[(&str, Option<Factory>)] = &[
     engine!("redb", kv_redb::Redb::default()),
     engine!("rocks", kv_rocks::Rocks::default()),
     engine!("sled", kv_sled::Sled::default()),
-    ("remote", None),
+    engine!("remote", kv_remote::Remote::from_env()),
     engine!("etcd", kv_etcd::Etcd::from_env()),
 ];
 

@@ -1,0 +1,197 @@
+//! What a server sends: each answer's encoder beside its decoder.
+
+use std::time::Duration;
+
+use kv_core::{
+    Estimate, Value,
+    engine::{Direction, KeyRange, MAX_KEY},
+};
+
+use super::{
+    Frame, Malformed, Paging,
+    fields::{Decoded, Fields},
+};
+
+const OK: u8 = 0;
+/// In place of a value's length.
+const ABSENT: u32 = u32::MAX;
+const MAX_MESSAGE: usize = 1024;
+
+/// The first byte of an answer that is an error.
+pub(crate) mod code {
+    pub(crate) const MALFORMED: u8 = 1;
+    pub(crate) const VERSION: u8 = 2;
+    pub(crate) const DENIED: u8 = 3;
+    pub(crate) const UNAVAILABLE: u8 = 4;
+    pub(crate) const INVALID: u8 = 5;
+    pub(crate) const CORRUPT: u8 = 6;
+    pub(crate) const EXPIRED: u8 = 7;
+    pub(crate) const FAILED: u8 = 8;
+}
+
+#[derive(Debug)]
+pub(crate) struct Refusal {
+    pub(crate) code: u8,
+    pub(crate) message: String,
+}
+
+impl Refusal {
+    pub(crate) fn new(code: u8, message: impl ToString) -> Self {
+        Self { code, message: message.to_string() }
+    }
+
+    pub(crate) fn encode(&self, frame: &mut Frame) {
+        let ends = (0..=MAX_MESSAGE).rev();
+        let message = ends.filter_map(|end| self.message.get(..end)).next().unwrap_or_default();
+        frame.start(self.code).raw(message.as_bytes());
+    }
+}
+
+/// Returns the fields of an answer, or the error that it is.
+pub(crate) fn decode(body: &[u8]) -> Decoded<Result<&[u8], Refusal>> {
+    let mut fields = Fields(body);
+    Ok(match fields.u8()? {
+        OK => Ok(fields.0),
+        code => {
+            let message = String::from_utf8_lossy(fields.raw(fields.0.len().min(MAX_MESSAGE))?);
+            // It may reach a terminal.
+            Err(Refusal::new(code, message.replace(char::is_control, " ")))
+        }
+    })
+}
+
+pub(crate) struct Welcome {
+    pub(crate) version: u16,
+    pub(crate) idle_timeout: Duration,
+}
+
+impl Welcome {
+    pub(crate) fn encode(&self, frame: &mut Frame) {
+        frame.start(OK).u16(self.version).u32(self.idle_timeout.as_millis() as u32);
+    }
+
+    pub(crate) fn decode(fields: &[u8]) -> Decoded<Self> {
+        let mut fields = Fields(fields);
+        let (version, millis) = (fields.u16()?, fields.u32()?);
+        fields.finish(Self { version, idle_timeout: Duration::from_millis(millis.into()) })
+    }
+}
+
+/// Answers `Begin` with the snapshot's state, or `Count`.
+pub(crate) fn encode_number(number: u64, frame: &mut Frame) {
+    frame.start(OK).u64(number);
+}
+
+pub(crate) fn decode_number(fields: &[u8]) -> Decoded<u64> {
+    let mut fields = Fields(fields);
+    let number = fields.u64()?;
+    fields.finish(number)
+}
+
+pub(crate) fn encode_estimate(estimate: Estimate, frame: &mut Frame) {
+    frame.start(OK).u64(estimate.keys).u64(estimate.bytes).u8(estimate.exact.into());
+}
+
+pub(crate) fn decode_estimate(fields: &[u8]) -> Decoded<Estimate> {
+    let mut fields = Fields(fields);
+    let estimate = Estimate::new(fields.u64()?, fields.u64()?, fields.flag()?);
+    fields.finish(estimate)
+}
+
+pub(crate) fn start_values(frame: &mut Frame) {
+    frame.start(OK);
+}
+
+/// The value's bytes must follow.
+pub(crate) fn encode_value_len(len: Option<usize>, frame: &mut Frame) {
+    frame.u32(len.map_or(ABSENT, |len| len as u32));
+}
+
+/// Appends a frame's values: at least one, and no more than make `wanted` in all.
+pub(crate) fn decode_values(
+    fields: &[u8],
+    values: &mut Vec<Option<Value<'_>>>,
+    wanted: usize,
+) -> Decoded<()> {
+    let mut fields = Fields(fields);
+    loop {
+        values.push(match fields.u32()? {
+            ABSENT => None,
+            len => Some(Value::copied(fields.raw(len as usize)?)),
+        });
+        if fields.0.is_empty() || values.len() >= wanted {
+            return fields.finish(());
+        }
+    }
+}
+
+/// Starts a page that says that more may follow.
+pub(crate) fn start_page(frame: &mut Frame) {
+    frame.start(OK).u8(1);
+}
+
+pub(crate) fn mark_last_page(frame: &mut Frame) {
+    frame.body_mut()[1] = 0;
+}
+
+/// A row, whose `value` is empty under `no_values`.
+#[derive(Clone, Copy)]
+pub(crate) struct Row<'a> {
+    pub(crate) key: &'a [u8],
+    pub(crate) value_len: usize,
+    pub(crate) value: &'a [u8],
+}
+
+impl<'a> Row<'a> {
+    /// Where the key starts in an encoded row.
+    pub(crate) const KEY_OFFSET: usize = size_of::<u16>();
+
+    /// Encodes all but the value, which must follow.
+    #[inline]
+    pub(crate) fn encode_head(self, frame: &mut Frame) {
+        frame.bytes(self.key).u32(self.value_len as u32);
+    }
+
+    /// Takes the first row off `rows`.
+    #[inline]
+    pub(crate) fn decode(rows: &mut &'a [u8], no_values: bool) -> Decoded<Self> {
+        let mut fields = Fields(rows);
+        let (key, value_len) = (fields.bytes()?, fields.u32()? as usize);
+        let value = fields.raw(if no_values { 0 } else { value_len })?;
+        *rows = fields.0;
+        Ok(Self { key, value_len, value })
+    }
+}
+
+/// A page whose rows are known to be whole, in order and within the range asked for.
+pub(crate) struct Page<'a> {
+    pub(crate) rows: &'a [u8],
+    pub(crate) count: u64,
+    /// The last key, if more rows may follow it.
+    pub(crate) resume_after: Option<&'a [u8]>,
+}
+
+impl<'a> Page<'a> {
+    pub(crate) fn decode(fields: &'a [u8], range: KeyRange<'_>, paging: Paging) -> Decoded<Self> {
+        let mut fields = Fields(fields);
+        let (more, rows) = (fields.flag()?, fields.0);
+        let (mut count, mut last) = (0, None);
+        while !fields.0.is_empty() {
+            let Row { key, .. } = Row::decode(&mut fields.0, paging.no_values)?;
+            let in_place = match (last, paging.direction) {
+                (None, _) => range.contains(key),
+                (Some(last), Direction::Forward) => last < key,
+                (Some(last), Direction::Backward) => last > key,
+            };
+            if !in_place || key.len() >= MAX_KEY {
+                return Err(Malformed("a row is out of place"));
+            }
+            (count, last) = (count + 1, Some(key));
+        }
+        match last {
+            Some(last) if !range.contains(last) => Err(Malformed("a row is out of range")),
+            None if more => Err(Malformed("an empty page is not the last")),
+            _ => Ok(Self { rows, count, resume_after: last.filter(|_| more) }),
+        }
+    }
+}

@@ -1,0 +1,19 @@
+//! Servers and clients on loopback, and the cache.
+
+#![expect(clippy::unwrap_used, reason = "helpers of tests fail by panicking")]
+
+mod cache;
+#[cfg(feature = "remote")]
+mod failures;
+#[cfg(feature = "remote")]
+mod limits;
+#[cfg(feature = "system-tests")]
+mod python;
+#[cfg(feature = "remote")]
+mod reading;
+#[cfg(feature = "remote")]
+mod support;
+#[cfg(feature = "system-tests")]
+mod tls;
+#[cfg(feature = "remote")]
+mod tokens;
