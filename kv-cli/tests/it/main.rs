@@ -13,4 +13,6 @@ mod lmdb_utils;
 mod load;
 mod mdb;
 mod round_trips;
+#[cfg(all(unix, feature = "remote"))]
+mod serve;
 mod support;

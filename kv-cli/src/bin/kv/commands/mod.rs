@@ -11,6 +11,8 @@ mod import;
 mod load;
 mod put;
 mod scan;
+#[cfg(feature = "remote")]
+mod serve;
 mod stats;
 
 use kv_core::Result;
@@ -30,6 +32,8 @@ pub(crate) enum Command {
     Copy(copy::Args),
     Import(import::Args),
     Check(check::Args),
+    #[cfg(feature = "remote")]
+    Serve(serve::Args),
     Completions(completions::Args),
 }
 
@@ -54,6 +58,8 @@ impl Command {
             Self::Copy(args) => args.run(),
             Self::Import(args) => args.run(),
             Self::Check(args) => args.run(),
+            #[cfg(feature = "remote")]
+            Self::Serve(args) => args.run(),
             Self::Completions(args) => args.run(),
         }
     }
