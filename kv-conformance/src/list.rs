@@ -83,6 +83,7 @@ macro_rules! __cases {
                 metadata_lies_outside_the_keys,
             ]
             Writes: [
+                a_claim_conflicts_with_plain_keys_but_not_with_itself,
                 a_rename_needs_a_bucket_and_a_free_name,
                 two_buckets_swap_names_in_one_transaction,
                 a_bucket_is_dropped_and_refilled_in_one_transaction,
@@ -210,6 +211,7 @@ macro_rules! __cases {
                 each_transaction_chooses_its_durability,
                 flush_close_and_drop_reach_the_engine,
                 close_reports_a_failed_flush,
+                a_sync_commit_with_nothing_to_do_still_syncs_earlier_ones,
             ]
             Reopening: [
                 relaxed_commits_are_flushed_unasked,
@@ -302,6 +304,7 @@ macro_rules! __cases {
                 begin_and_pre_commit_may_write,
                 an_error_from_a_hook_stores_nothing,
                 what_a_hook_reads_is_checked,
+                closing_lets_no_waiting_writer_escape_them,
                 post_commit_is_told_the_net_changes,
                 post_commit_and_rollback_may_start_transactions,
                 a_removed_hook_runs_only_for_transactions_already_begun,

@@ -205,3 +205,32 @@ pub(crate) fn a_bucket_cannot_be_opened_as_the_wrong_layout(db: &Database) -> Re
     assert_fails!(tx.bucket("plain").claim(QUEUE, ""), Error::WrongLayout { .. });
     Ok(())
 }
+
+pub(crate) fn a_claim_conflicts_with_plain_keys_but_not_with_itself(db: &Database) -> Result<()> {
+    let (old, new) = (Layout::new("case.kind", 1), Layout::new("case.kind", 2));
+    db.update(|tx| tx.create_bucket("empty"))?;
+    for bucket in ["missing", "empty"] {
+        let tx = db.begin_optimistic()?;
+        tx.bucket(bucket).claim(old, "")?;
+        db.put(bucket, "plain", "")?;
+        assert_fails!(tx.commit(), Error::Conflict);
+    }
+
+    let (tx, twin) = (db.begin_optimistic()?, db.begin_optimistic()?);
+    [&tx, &twin].iter().try_for_each(|tx| tx.bucket("shared").claim(old, "").map(drop))?;
+    tx.commit().and(twin.commit())?;
+
+    let tx = db.begin_optimistic()?;
+    tx.bucket("shared").set_metadata("")?;
+    tx.bucket("shared").claim(new, "")?;
+    let savepoint = tx.savepoint();
+    tx.bucket("second").claim(old, "")?;
+    savepoint.rollback()?;
+    tx.bucket("second").claim(new, "")?;
+    tx.commit()?;
+    assert_eq!(
+        [metadata(db, "shared")?, metadata(db, "second")?],
+        [text(&new.metadata("")), text(&new.metadata(""))]
+    );
+    Ok(())
+}

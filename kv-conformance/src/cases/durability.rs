@@ -134,3 +134,16 @@ pub(crate) fn a_failed_flush_stops_writes_until_reopening(cx: &Context) -> Resul
     assert!(db.flush().is_err(), "a second sync cannot vouch for what the first lost");
     assert_writes_need_reopening(cx, db)
 }
+
+pub(crate) fn a_sync_commit_with_nothing_to_do_still_syncs_earlier_ones(
+    Probed { db, probe }: &Probed,
+) -> Result<()> {
+    let synced = db.transaction().durability(Durability::Sync);
+    for deletes in [true, false] {
+        store(db, "fruit", "fig=ripe")?;
+        db.update(|tx| tx.drop_bucket("fruit"))?;
+        synced.update(|tx| if deletes { tx.bucket("fruit").delete("fig") } else { Ok(()) })?;
+        assert!(probe.is_synced(), "a crash could bring back a key that was seen to be gone");
+    }
+    Ok(())
+}

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use kv_core::{Change, Database, Error, Parameter, Result};
 use parking_lot::Mutex;
 
-use crate::{probe::Probed, support::*};
+use crate::{context::Context, probe::Probed, support::*};
 
 static ACTOR: Parameter<&str> = Parameter::new("nobody");
 
@@ -198,4 +198,20 @@ pub(crate) fn a_scoped_parameter_is_restored_even_by_a_panic(db: &Database) -> R
     });
     assert_eq!(ACTOR.get(&tx), "nobody");
     Ok(())
+}
+
+pub(crate) fn closing_lets_no_waiting_writer_escape_them(cx: &Context) -> Result<()> {
+    let db = cx.open()?;
+    cx.forget();
+    let holder = db.begin_write()?;
+    db.on_pre_commit(|_| Err(refusal()));
+    std::thread::scope(|scope| {
+        let waiter = scope.spawn(|| store(&db, "fruit", "fig=ripe"));
+        // If it is not waiting by then, it finds the database closed, and must fail all the same.
+        std::thread::sleep(std::time::Duration::from_millis(50));
+        db.clone().close()?;
+        drop(holder);
+        assert_fails!(join(waiter), Error::Custom(_) | Error::Closed);
+        Ok(())
+    })
 }

@@ -68,7 +68,7 @@ impl<'tx> Bucket<'tx> {
         let found = if !metadata.is_empty() {
             let first_line = metadata.iter().take(SHOWN).take_while(|byte| **byte != b'\n');
             first_line.flat_map(|byte| byte.escape_ascii()).map(char::from).collect()
-        } else if self.unwatched().query().limit(1).count()? > 0 {
+        } else if self.query().limit(1).count()? > 0 {
             // Reading the latest commit, the keys may be those of a claim made a moment ago.
             if !self.unwatched().metadata()?.is_empty() {
                 return self.settings(layout);
@@ -85,18 +85,20 @@ impl<'tx> BucketMut<'tx> {
     /// Records `layout` and `settings` if the bucket is unclaimed and empty. Returns the settings
     /// that it has now, which are another's if it was claimed before.
     ///
-    /// Optimistic transactions that make the same claim at once do not conflict.
+    /// Optimistic transactions that create a bucket with the same claim do not conflict.
     ///
     /// # Errors
     /// [`Error::WrongLayout`] if it holds another kind or version, or plain keys.
     pub fn claim(&self, layout: Layout, settings: impl AsRef<[u8]>) -> Result<Value<'tx>> {
         // Watching an empty slot would conflict with the same claim, so look before watching.
-        let unclaimed = self.watched && self.unwatched().settings(layout)?.is_none();
-        if !unclaimed && let Some(found) = self.settings(layout)? {
+        let is_new = self.watched && !self.unwatched().exists()?;
+        if !is_new && let Some(found) = self.settings(layout)? {
             return Ok(found);
         }
         let metadata = layout.metadata(&settings);
-        self.listing(|reads, _| reads.claimed(&metadata))?;
+        if is_new {
+            self.listing(|reads, _| reads.claimed(&metadata))?;
+        }
         self.set_metadata(metadata)?;
         Ok(Value::copied(settings.as_ref()))
     }

@@ -41,6 +41,10 @@ impl<'tx> BucketMut<'tx> {
     }
 
     /// Removes `key`. It is no error if it is absent, and no read is made to find out.
+    ///
+    /// Until the commit, each scan steps over the deleted keys in its way. To take many entries off
+    /// one end in a single transaction, keep one iterator, or use `query().limit(1).delete()`,
+    /// which later scans jump over.
     #[inline]
     pub fn delete(&self, key: impl AsRef<[u8]>) -> Result<()> {
         let key = key.as_ref();

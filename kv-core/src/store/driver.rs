@@ -22,9 +22,10 @@ pub(crate) struct Driver {
     /// The first write whose outcome is unknown.
     failure: OnceLock<Error>,
     relaxed_commits: AtomicU64,
-    /// How many of them are durable. It is held during a flush: of two concurrent fsyncs, the
-    /// system tells only one that data was lost.
-    flushed_commits: Mutex<u64>,
+    /// How many of them are durable.
+    flushed_commits: AtomicU64,
+    /// Held during any sync: of two at once, the system tells only one that data was lost.
+    syncing: Mutex<()>,
 }
 
 impl Driver {
@@ -33,7 +34,8 @@ impl Driver {
             engine,
             failure: OnceLock::new(),
             relaxed_commits: AtomicU64::new(0),
-            flushed_commits: Mutex::new(0),
+            flushed_commits: AtomicU64::new(0),
+            syncing: Mutex::new(()),
         }
     }
 
@@ -46,10 +48,13 @@ impl Driver {
         durability: Durability,
         commit: impl FnOnce(&dyn Engine) -> Result<T>,
     ) -> Result<T> {
+        let syncing = (durability == Durability::Sync).then(|| self.syncing.lock());
         self.check_healthy()?;
         match catching_panics(|| commit(&*self.engine)) {
             Ok(done) => {
-                if durability == Durability::Relaxed {
+                if syncing.is_some() {
+                    self.flushed_commits.store(self.relaxed_commits.load(SeqCst), SeqCst);
+                } else {
                     self.relaxed_commits.fetch_add(1, SeqCst);
                 }
                 Ok(done)
@@ -64,12 +69,12 @@ impl Driver {
 
     pub(crate) fn flush(&self) -> Result<()> {
         let commits = self.relaxed_commits.load(SeqCst);
-        let mut flushed = self.flushed_commits.lock();
-        if *flushed < commits {
+        let is_behind = || self.flushed_commits.load(SeqCst) < commits;
+        if let Some(_syncing) = is_behind().then(|| self.syncing.lock()).filter(|_| is_behind()) {
             // After a failed fsync the next one may succeed with the data gone, so never retry.
             self.check_healthy()?;
             catching_panics(|| self.engine.flush()).map_err(|error| self.fail(error))?;
-            *flushed = commits;
+            self.flushed_commits.store(commits, SeqCst);
         }
         Ok(())
     }

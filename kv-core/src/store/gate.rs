@@ -1,4 +1,4 @@
-//! The writer's turn, given in order of arrival, and the queue of commits that share one.
+//! The writer's turn, which goes to the oldest waiter, and the queue of commits that share one.
 
 use std::{
     collections::VecDeque,

@@ -57,7 +57,7 @@ impl Store {
     /// writer's turn.
     pub(crate) fn validate_alone(&self, slots: &Slots) -> Result<()> {
         let check = |plan: &mut _| {
-            self.validate(plan, slots, std::iter::empty()).map(|()| Durability::Sync)
+            self.validate(plan, slots, std::iter::empty()).map(|()| Durability::Relaxed)
         };
         self.writer.lock().write(self, check).map(drop)
     }

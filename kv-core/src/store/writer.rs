@@ -66,6 +66,10 @@ impl Writer {
         let batch = encoder.finish();
         let conditions = plan.conditions.as_ref().map(|conditions| conditions.list());
         if batch.writes.is_empty() && batch.deleted_ranges.is_empty() {
+            // It may be empty only because of a relaxed commit, which must then last too.
+            if durability == Durability::Sync {
+                store.flush()?;
+            }
             // With nothing to write, a failure leaves no outcome in doubt.
             let conditions = conditions.filter(|conditions| !conditions.is_empty());
             let verify = |list: Vec<_>| store.engine().commit_if(&batch, &list, durability);

@@ -6,6 +6,7 @@ use std::{
 use super::{Cancel, CancelToken, ReadTx, WriteTx};
 use crate::{
     Database, Durability, Error, Result,
+    hooks::Hooks,
     store::{Store, Turn},
 };
 
@@ -104,17 +105,17 @@ impl<'db> TxBuilder<'db> {
 
     /// See [`Database::begin_write`].
     pub fn begin_write(&self) -> Result<WriteTx> {
-        let store = self.writable_store()?;
+        let (store, hooks) = self.writable()?;
         let turn = Turn::wait_for(&store, &self.cancel)?;
         // The commit that it waited for may have failed.
         store.check_writable()?;
-        self.begin(store, Some(turn))
+        self.begin(store, hooks, Some(turn))
     }
 
     /// See [`Database::try_begin_write`].
     pub fn try_begin_write(&self) -> Result<Option<WriteTx>> {
-        let store = self.writable_store()?;
-        Turn::try_take(&store).map(|turn| self.begin(store, Some(turn))).transpose()
+        let (store, hooks) = self.writable()?;
+        Turn::try_take(&store).map(|turn| self.begin(store, hooks, Some(turn))).transpose()
     }
 
     /// See [`Database::begin_optimistic`].
@@ -126,19 +127,27 @@ impl<'db> TxBuilder<'db> {
 
     /// Begins an optimistic transaction that takes its snapshot with its first read, if any.
     fn begin_lazily(&self) -> Result<WriteTx> {
-        self.begin(self.writable_store()?, None)
+        let (store, hooks) = self.writable()?;
+        self.begin(store, hooks, None)
     }
 
-    fn writable_store(&self) -> Result<Arc<Store>> {
+    fn writable(&self) -> Result<(Arc<Store>, Option<Arc<Hooks>>)> {
+        // Closing takes the store and then the hooks, so in this order no writer escapes them.
+        let hooks = self.db.hooks();
         let store = self.db.store()?;
         store.check_writable()?;
         self.cancel.check()?;
-        Ok(store)
+        Ok((store, hooks))
     }
 
-    fn begin(&self, store: Arc<Store>, turn: Option<Turn>) -> Result<WriteTx> {
+    fn begin(
+        &self,
+        store: Arc<Store>,
+        hooks: Option<Arc<Hooks>>,
+        turn: Option<Turn>,
+    ) -> Result<WriteTx> {
         let tx = ReadTx::new(store, self.cancel.clone(), self.reads_latest);
-        WriteTx::begin(tx, self.durability, turn, self.db.hooks())
+        WriteTx::begin(tx, self.durability, turn, hooks)
     }
 
     /// See [`Database::view`].

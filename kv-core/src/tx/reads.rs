@@ -25,7 +25,7 @@ pub(crate) struct BucketReads {
     id: Option<u64>,
     exists: Option<bool>,
     metadata: Option<Box<[u8]>>,
-    /// Metadata that it writes into an empty slot, and would be as glad to find there.
+    /// The metadata with which it creates the bucket, and would be as glad to find it created.
     claim: Option<Box<[u8]>>,
     /// Two reads of the latest commit disagreed, so no single state explains them.
     torn: bool,
@@ -66,7 +66,9 @@ impl BucketReads {
     }
 
     pub(crate) fn claimed(&mut self, metadata: &[u8]) {
-        self.torn |= **self.claim.get_or_insert_with(|| metadata.into()) != *metadata;
+        if **self.claim.get_or_insert_with(|| metadata.into()) != *metadata {
+            self.saw_existence(false);
+        }
     }
 
     pub(crate) fn keys(&self) -> impl Iterator<Item = (&[u8], KeyRead)> {
@@ -84,7 +86,7 @@ impl BucketReads {
             && self.id.is_none_or(|id| listing.map(Listing::id) == Some(id))
             && self.exists.is_none_or(|exists| exists == listing.is_some())
             && self.metadata.as_deref().is_none_or(|seen| seen == metadata)
-            && self.claim.as_deref().is_none_or(|claim| metadata.is_empty() || claim == metadata)
+            && self.claim.as_deref().is_none_or(|claim| listing.is_none() || claim == metadata)
     }
 
     pub(super) fn index(&self) -> ReadIndex<'_> {

@@ -162,6 +162,10 @@ impl WriteTx {
             if self.watches && self.must_validate.get() {
                 self.store.validate_alone(&request.slots)?;
             }
+            // It may have found nothing to do because of a relaxed commit, which must then last.
+            if self.durability == Durability::Sync {
+                self.store.flush()?;
+            }
             (self.store.history.published(), Vec::new())
         } else {
             if self.turn.is_some() {

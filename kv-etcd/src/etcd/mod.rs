@@ -150,7 +150,9 @@ impl Backend for Etcd {
         let mut limits = Limits::MAX;
         limits.value = self.server.bytes / 3 * 2;
         limits.transaction_bytes = self.server.bytes as u64 / 4 * 3;
-        limits.transaction_writes = self.server.nested_capacity() as u64 * 7 / 16;
+        // A write can take two operations, and the longest prefix and its framing 200 bytes.
+        let writes = (self.server.nested_capacity() * 7 / 16).min(self.server.bytes / 4 / 200);
+        limits.transaction_writes = writes as u64;
         limits
     }
 

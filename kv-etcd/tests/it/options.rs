@@ -45,8 +45,9 @@ fn limits_follow_the_cluster_s() {
         (limits.value, limits.transaction_bytes, limits.transaction_writes),
         (1 << 20, 1152 << 10, 1792)
     );
-    let limits = Etcd::default().max_txn_ops(256).max_request_bytes(3 << 20).limits();
-    assert_eq!((limits.value, limits.transaction_writes), (2 << 20, 7168));
+    let limits = Etcd::default().max_txn_ops(256).max_request_bytes(6 << 20).limits();
+    assert_eq!((limits.value, limits.transaction_writes), (4 << 20, 7168));
+    assert_eq!(Etcd::default().max_txn_ops(1024).limits().transaction_writes, 1966);
 }
 
 #[test]
