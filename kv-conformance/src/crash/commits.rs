@@ -8,7 +8,7 @@ use kv_core::{Database, Durability, Error, Result};
 use super::{
     Figures,
     ledger::Ledger,
-    process::{READY, kill_at_random, kill_at_step, report},
+    process::{Killer, READY, kill_at_step, report},
 };
 use crate::context::{Context, check_and_close};
 
@@ -66,9 +66,10 @@ impl Workload {
         let (mut rng, mut figures) = (cx.rng(), Figures::start());
         let mut ledgers: Vec<_> =
             (0..self.writers).map(|writer| Ledger::new(cx.settings.seed, writer)).collect();
+        let mut killer = Killer::new(rng.fork(), 10 * self.writers, 40);
         let mut recovery_steps = 16;
         for round in 0..rounds {
-            let reports = kill_at_random(cx.child("write")?, &mut rng, 10 * self.writers)?;
+            let reports = killer.kill(cx.child("write")?)?;
             figures.kills += 1;
             for _ in 0..recoveries {
                 let run = kill_at_step(cx.child(RECOVER)?, Some(rng.u32(..=recovery_steps)))?;

@@ -5,7 +5,7 @@ use kv_core::{Database, Durability, Limits, Result};
 use super::{
     Figures,
     ledger::pattern,
-    process::{READY, kill_at_random, report},
+    process::{Killer, READY, report},
 };
 use crate::{
     context::{Context, check_and_close},
@@ -22,9 +22,9 @@ pub(crate) fn a_kill_during_a_bulk_load_shows_all_of_it_or_none(cx: &Context) ->
         return load_for_ever(cx);
     }
     cx.open()?.close()?;
-    let (mut rng, mut figures) = (cx.rng(), Figures::start());
+    let (mut killer, mut figures) = (Killer::new(cx.rng(), 4, 64), Figures::start());
     for _ in 0..cx.scale(1, 10, 150) {
-        let published = kill_at_random(cx.child("load")?, &mut rng, 4)?.len() as u32;
+        let published = killer.kill(cx.child("load")?)?.len() as u32;
         let db = cx.builder().create(false).open(cx.address())?;
         let (least, found) = (figures.commits + published, generation(&db)?);
         assert!((least..=least + 1).contains(&found), "load {found} is there, not {least}");

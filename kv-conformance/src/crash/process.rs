@@ -89,24 +89,45 @@ fn expect_killed(status: std::process::ExitStatus) -> Result<()> {
     Ok(())
 }
 
-/// Kills a child that would work for ever, within about `reports` of its reports, and returns them.
+/// Kills children that would work for ever, in two ways by turns.
 ///
-/// Half of the kills come by the clock, and can land inside a call. The others come just before a
-/// change to a file, and so find the gaps between two that are too short for the clock.
-pub(super) fn kill_at_random(command: Command, rng: &mut Rng, reports: u32) -> Result<Vec<String>> {
-    let (by_clock, wanted, fraction) = (rng.bool(), rng.u32(1..=reports), rng.f64());
-    if !by_clock && cfg!(target_os = "linux") {
-        let run = kill_at_step(command, Some(rng.u32(..reports * 4)))?;
-        assert!(run.killed, "the child stopped working");
-        return Ok(run.reports);
+/// A kill by the clock can land inside a call. One just before a change to a file finds the gaps
+/// between two that are too short for the clock.
+pub(super) struct Killer {
+    rng: Rng,
+    most_reports: u32,
+    most_steps: u32,
+    step: u32,
+    by_clock: bool,
+}
+
+impl Killer {
+    /// A prime, so that a few kills meet every phase of a commit, where chance could miss one.
+    const STRIDE: u32 = 7;
+
+    pub(super) fn new(mut rng: Rng, most_reports: u32, most_steps: u32) -> Self {
+        let (step, by_clock) = (rng.u32(..most_steps), rng.bool());
+        Self { rng, most_reports, most_steps, step, by_clock }
     }
-    let mut running = Running::start(command)?;
-    let started = Instant::now();
-    let mut seen = (0..wanted).map(|_| running.next_report()).collect::<Result<Vec<_>>>()?;
-    // The child sets the pace, so the moments are as well spread on a slow machine.
-    thread::sleep((started.elapsed() / wanted).mul_f64(2.0 * fraction));
-    seen.extend(running.kill()?);
-    Ok(seen)
+
+    /// Starts a child and kills it. Returns what it reported after [`READY`].
+    pub(super) fn kill(&mut self, command: Command) -> Result<Vec<String>> {
+        self.by_clock = !self.by_clock || !cfg!(target_os = "linux");
+        if !self.by_clock {
+            self.step = (self.step + Self::STRIDE) % self.most_steps;
+            let run = kill_at_step(command, Some(self.step))?;
+            assert!(run.killed, "the child stopped working");
+            return Ok(run.reports);
+        }
+        let wanted = self.rng.u32(1..=self.most_reports);
+        let mut running = Running::start(command)?;
+        let started = Instant::now();
+        let mut seen = (0..wanted).map(|_| running.next_report()).collect::<Result<Vec<_>>>()?;
+        // The child sets the pace, so the moments are as well spread on a slow machine.
+        thread::sleep((started.elapsed() / wanted).mul_f64(2.0 * self.rng.f64()));
+        seen.extend(running.kill()?);
+        Ok(seen)
+    }
 }
 
 /// How far a traced child came.

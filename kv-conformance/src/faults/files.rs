@@ -1,6 +1,9 @@
 //! Files that are damaged, missing or write-protected.
 
-use std::{fs, io, path::Path};
+use std::{
+    fs, io,
+    path::{Path, PathBuf},
+};
 
 use kv_core::{Builder, Error, Result};
 
@@ -142,7 +145,7 @@ pub(crate) fn a_read_only_directory_refuses_writers_and_is_unharmed(cx: &Context
 }
 
 /// Write protection on a directory and all in it. Dropping it lets them be removed again.
-struct Protection(Vec<(std::path::PathBuf, fs::Permissions)>);
+struct Protection(Vec<(PathBuf, fs::Permissions)>);
 
 impl Protection {
     fn of(root: &Path) -> Result<Self> {

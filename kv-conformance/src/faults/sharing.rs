@@ -1,8 +1,8 @@
 //! Other processes, and readers that are many or stay long.
 
-use std::{io, thread};
+use std::{io, thread, time::Duration};
 
-use kv_core::{Error, Result, engine::Sharing};
+use kv_core::{Database, Error, Result, engine::Sharing};
 
 use super::{commit_all, ledger};
 use crate::{
@@ -26,7 +26,7 @@ pub(crate) fn a_second_process_is_locked_out_until_the_first_dies(cx: &Context) 
         return Ok(io::stdin().read_line(&mut String::new()).map(drop)?);
     }
     let sharing = cx.sharing();
-    let mut expect = |opened: Result<kv_core::Database>, allowed: bool| -> Result<()> {
+    let mut expect = |opened: Result<Database>, allowed: bool| -> Result<()> {
         if allowed || sharing == Sharing::ManyWriters {
             assert_eq!(opened?.view(|tx| ledger.verify(tx))?, 5);
         } else {
@@ -57,7 +57,7 @@ pub(crate) fn a_long_reader_keeps_its_state_through_heavy_writes(cx: &Context) -
         let writer = scope.spawn(|| commit_all(&db, &ledger, 21..=last).and_then(|()| db.flush()));
         while !writer.is_finished() {
             assert_eq!(readers_ledger.verify(&reader)?, 20);
-            thread::sleep(std::time::Duration::from_millis(10));
+            thread::sleep(Duration::from_millis(10));
         }
         join(writer)
     })?;

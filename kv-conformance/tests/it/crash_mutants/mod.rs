@@ -34,7 +34,7 @@ macro_rules! mutants {
 
 fn assert_caught(subject: fn() -> Subject, case: &str, test: &'static str, phrases: &[&str]) {
     let failure = catch_unwind(|| run_test(subject, case, test)).expect_err("the flaw passed");
-    let message = failure.downcast::<String>().unwrap();
+    let message = failure.downcast::<String>().expect("a failure has a message");
     assert!(phrases.iter().any(|phrase| message.contains(phrase)), "another failure: {message}");
 }
 
