@@ -12,8 +12,10 @@ int main(int argc, char** argv) {
 
     ukv_database_init(&(ukv_database_init_t){
         .config = argc > 1 ? argv[1] : "{}", .db = &db, .error = &error});
-    if (!error) ukv_write(&(ukv_write_t){.db = db, .error = &error, .keys = &key, .values = &value});
-    if (!error) ukv_read(&(ukv_read_t){.db = db, .error = &error, .keys = &key, .values = &tape});
+    if (!error)
+        ukv_write(&(ukv_write_t){.db = db, .error = &error, .keys = &key, .values = &value});
+    if (!error)
+        ukv_read(&(ukv_read_t){.db = db, .error = &error, .keys = &key, .values = &tape});
     ukv_database_free(db);
 
     if (error) return fprintf(stderr, "%s\n", error), 1;

@@ -99,7 +99,7 @@ fn keep_scalars(arena: &mut Arena, values: &Values) -> Result<*mut u8> {
         ($($variant:ident),+) => {
             match values {
                 Values::Bool(cells) => cells.iter().map(u8::from).collect(),
-                $(Values::$variant(cells) => cells.iter().flat_map(|it| it.to_ne_bytes()).collect(),)+
+                $(Values::$variant(all) => all.iter().flat_map(|n| n.to_ne_bytes()).collect(),)+
                 Values::String(_) | Values::Binary(_) => return Ok(ptr::null_mut()),
                 _ => return Err(Error::invalid_input("a column has a type that C cannot take")),
             }

@@ -53,7 +53,7 @@ void test_document_formats(void) {
     SAME(lengths, uint32_t, 2, UINT32_MAX, 4);
     TAPE(tape, "hi\0-256\0");
 
-    for (ukv_doc_field_type_t type = ukv_doc_field_bson_k; type <= ukv_doc_field_msgpack_k; ++type) {
+    for (unsigned type = ukv_doc_field_bson_k; type <= ukv_doc_field_msgpack_k; ++type) {
         OK(docs_read, .keys = ONE(key, 1), .type = type, .lengths = &lengths, .values = &tape);
         OK(docs_write, .keys = ONE(key, 1 + type), .type = type, .lengths = lengths,
            .values = ONE(bytes_cptr, tape));
