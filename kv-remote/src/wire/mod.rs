@@ -21,8 +21,8 @@ pub(crate) const VERSION: u16 = 1;
 pub(crate) const MAX_GREETING: usize = 4 << 10;
 pub(crate) const MAX_REQUEST: usize = 1 << 20;
 /// A frame of rows or values ends with the entry that takes it to this size.
-pub(crate) const PAGE_BYTES: usize = 256 << 10;
-pub(crate) const MAX_ANSWER: usize = kv_core::Limits::MAX.value + (1 << 20);
+pub(crate) const PAGE_BYTES: usize = 1 << 20;
+pub(crate) const MAX_ANSWER: usize = kv_core::Limits::MAX.value + 2 * PAGE_BYTES;
 
 /// Keeps a user's timeout to what sockets, clocks and the greeting can hold.
 pub(crate) fn clamp_timeout(timeout: Duration) -> Duration {

@@ -25,7 +25,7 @@ fn open_on_mock(timeout: Duration, script: impl FnOnce(&mut Raw) + Send) -> Resu
 
 #[test]
 fn a_scan_fails_when_the_server_stops_and_a_new_transaction_reconnects() -> Result<()> {
-    let db = filled(2000, 1000);
+    let db = filled(2000, 4000);
     let mut server = serve(&db, ANY_PORT)?;
     let (address, client) = (server.address(), connect(&server)?);
     // Within the first page, at its end, and while a page is on its way.

@@ -1,6 +1,6 @@
 //! Servers and clients on loopback, and the cache.
 
-#![expect(clippy::unwrap_used, reason = "helpers of tests fail by panicking")]
+#![cfg_attr(feature = "remote", expect(clippy::unwrap_used, reason = "helpers fail by panicking"))]
 
 mod cache;
 #[cfg(feature = "remote")]

@@ -16,11 +16,11 @@ fn a_python_client_reads_named_buckets_over_tls() -> Result<()> {
     certify(directory.path(), "server", Some("IP:127.0.0.1"));
     let file = |name| directory.path().join(name);
 
-    let db = filled(1000, 1000);
+    let db = filled(1000, 2000);
     for (key, value) in [("", "none"), ("fig", "ripe"), ("filbert", ""), ("kiwi", "hard")] {
         db.put("fruit", key, value)?;
     }
-    db.update(|tx| (0..1100).try_for_each(|n| tx.bucket(format!("{n:0255}")).put("", "")))?;
+    db.update(|tx| (0..4100).try_for_each(|n| tx.bucket(format!("{n:0255}")).put("", "")))?;
     let builder = Server::builder(&db).token("sesame").tls(file("server.pem"), file("server.key"));
     let server = builder.listen(ANY_PORT)?;
 
