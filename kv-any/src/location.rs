@@ -166,6 +166,9 @@ fn fault_of(storage: Storage, rest: &[u8]) -> Option<&'static str> {
         (Storage::Directory, [b'/', b'/', more @ ..]) if !more.starts_with(b"/") => {
             Some("write the path straight after the colon, without the two slashes")
         }
+        (Storage::Directory, [b'~'] | [b'~', b'/', ..]) => {
+            Some("a shell does not expand ~ after the colon; write $HOME, or ./~ for that name")
+        }
         _ => None,
     }
 }

@@ -9,7 +9,8 @@ use crate::{Progress, Summary};
 /// Copies one snapshot of `source` into the empty database `destination`, on any two engines.
 ///
 /// Empty buckets and metadata slots come along. The rows are read back and compared with a hash of
-/// the source's, and only then do all the buckets appear, in one commit.
+/// the source's, and only then do all the buckets appear, in one commit. Not every engine notices
+/// damage as it reads, so [`check`](Database::check) a source before trusting its copy as a backup.
 ///
 /// # Errors
 /// [`TransferError::NotEmpty`](crate::TransferError::NotEmpty) if the destination has a bucket;

@@ -143,3 +143,11 @@ fn an_engine_left_out_names_its_feature() {
         assert_eq!(message, expected);
     }
 }
+
+#[test]
+#[cfg(feature = "redb")]
+fn a_tilde_that_the_shell_left_alone_is_refused() {
+    let error = kv_any::Location::parse("redb:~/app").err().map(|error| error.to_string());
+    assert!(error.is_some_and(|message| message.contains("$HOME")));
+    assert!(kv_any::Location::parse("redb:./~/app").is_ok());
+}

@@ -117,6 +117,20 @@ fn check_fails_with_1_on_damage() {
 }
 
 #[test]
+fn copy_refuses_a_source_whose_checksums_fail() {
+    let shell = Shell::new();
+    shell.kv("put redb:source users bob a-guest").ok();
+    let path = shell.path("source/engine/data.redb");
+    let mut bytes = std::fs::read(&path).unwrap();
+    while let Some(at) = bytes.windows(7).position(|found| found == b"a-guest") {
+        bytes[at] = b'A';
+    }
+    std::fs::write(path, bytes).unwrap();
+    shell.kv("copy source redb:backup").fails(2, &["corrupt"]);
+    assert!(!shell.path("backup").exists());
+}
+
+#[test]
 fn a_closed_pipe_ends_the_command_quietly() {
     let shell = shop();
     shell.feed("put shop big k -", &vec![b'x'; 1 << 20]).ok();

@@ -25,6 +25,10 @@ impl Args {
     pub(super) fn run(self) -> Result<Outcome> {
         let location = Location::parse(&self.destination)?;
         let source = Location::parse(&self.source)?.open_with(Builder::read_only)?;
+        // redb's reads verify no checksums, and the copy would give damaged bytes fresh ones.
+        if source.path().is_some() {
+            source.check()?;
+        }
         let mut bar = Bar::new();
         let summary = destination::fill(&location, move |db| {
             kv_cli::copy(&source, db, |progress| bar.show(progress))
