@@ -87,7 +87,7 @@ impl<'a> EditPart<'a> {
     /// About how much memory `list` would take. It is 0 if there is nothing to list.
     pub(crate) fn size(&self, name: &[u8]) -> usize {
         let writes = self.writes.iter().map(|it| it.key.len() + it.value.map_or(0, <[u8]>::len));
-        let ranges = self.deleted_ranges().map(|range| crate::span::Span::from(range).size());
+        let ranges = self.deleted_ranges().map(crate::span::Span::size_of);
         let shape = [self.edit.replaces().then_some(0), self.edit.shape.metadata.map(<[u8]>::len)];
         let sizes = writes.chain(ranges).chain(shape.into_iter().flatten());
         sizes.map(|bytes| bytes + name.len() + size_of::<Change>()).sum()

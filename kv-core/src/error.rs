@@ -30,7 +30,7 @@ pub enum Error {
 
     /// Another handle, in this process or another, has the database open.
     #[error(
-        "{} is locked by another handle; close that one, or share the database with `kv serve`",
+        "{} is locked by another handle; close that one, or read through it with `kv serve`",
         path.display()
     )]
     Locked {

@@ -107,9 +107,10 @@ impl Span {
         }
     }
 
-    /// About how much memory it takes.
-    pub(crate) fn size(&self) -> usize {
-        size_of::<Self>() + self.start.len() + self.end.as_ref().map_or(0, Bytes::len)
+    /// About how much memory a copy of `range` takes.
+    pub(crate) fn size_of(range: KeyRange<'_>) -> usize {
+        let end_len = if is_infinite(range.end) { 0 } else { range.end.len() };
+        size_of::<Self>() + range.start.len() + end_len
     }
 
     pub(crate) fn clear(&mut self) {

@@ -32,9 +32,10 @@ impl Backend for Sqlite {
 
     fn open(&self, options: &OpenOptions) -> Result<Box<dyn Engine>> {
         let path = options.path.join("data.sqlite");
+        let has_bytes = path.metadata().is_ok_and(|file| file.len() > 0);
         let flags = match (options.create, options.read_only) {
             (true, _) => OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_CREATE,
-            _ if !path.exists() => return Err(Error::corrupt("data.sqlite is missing")),
+            _ if !has_bytes => return Err(Error::corrupt("data.sqlite is missing or empty")),
             (_, true) => OpenFlags::SQLITE_OPEN_READ_ONLY,
             (_, false) => OpenFlags::SQLITE_OPEN_READ_WRITE,
         };

@@ -97,7 +97,7 @@ impl Watch<'_> {
     /// Starts the record of a scan, and returns its number.
     pub(crate) fn start_range(self, range: KeyRange<'_>) -> Result<usize> {
         let mut slots = self.tx.slots.borrow_mut();
-        let bytes = crate::span::Span::from(range).size();
+        let bytes = crate::span::Span::size_of(range);
         slots.check_room(bytes, self.tx.store.limits.transaction_bytes)?;
         slots.charge(bytes);
         Ok(slots.record(self.slot, self.since).start_range(self.since))

@@ -47,7 +47,7 @@ impl Footprint {
                 edit.deleted_ranges.iter().map(|r| (*r).into()).collect();
             bytes += size_of::<BucketFootprint>() + name.len();
             bytes += key_bytes.len() + size_of::<u16>() * edit.writes.len();
-            bytes += deleted_ranges.iter().map(Span::size).sum::<usize>();
+            bytes += edit.deleted_ranges.iter().copied().map(Span::size_of).sum::<usize>();
             BucketFootprint {
                 name: name.into(),
                 replaced: edit.replaces(),

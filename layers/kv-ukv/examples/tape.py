@@ -72,7 +72,7 @@ def main(path: str = "libukv.so", config: str = "{}") -> None:
     assert [tape[offsets[i] : offsets[i + 1]] for i in range(count)] == words
 
     ctypes.memset(tape_at, ord("b"), 1)
-    assert tape[:3] == b"big", "a copy would not have changed"
+    assert bytes(tape[:3]) == b"big", "a copy would not have changed"
     print(f"{count} values on a tape of {len(tape)} bytes")
 
     ukv.ukv_arena_free(arena)

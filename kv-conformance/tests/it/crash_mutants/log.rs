@@ -54,7 +54,12 @@ impl Backend for Flaw {
         let whole = &bytes[..bytes.len() - rest.len()];
         match self {
             _ if options.read_only => {}
-            Self::RecoversInPlace => fs::write(&path, whole)?,
+            Self::RecoversInPlace => {
+                let mut emptied = File::create(&path)?;
+                whole
+                    .chunks(whole.len() / 16 + 1)
+                    .try_for_each(|piece| emptied.write_all(piece))?;
+            }
             _ => file.set_len(whole.len() as u64)?,
         }
         match self {

@@ -112,7 +112,7 @@ fn nothing_outside_the_prefix_is_touched_and_nested_prefixes_stay_apart() -> Res
     outer.put("b", "k", "outer")?;
     outer.update(|tx| tx.drop_bucket("b"))?;
     assert_eq!((inner.check()?.keys, outer.check()?.keys), (1, 0));
-    (outer.close()?, inner.close()?);
+    outer.close().and(inner.close())?;
 
     let all = server.call("kv/range", &json!({"key": "AA==", "range_end": "AA=="})).unwrap();
     let keys = all["kvs"].as_array().unwrap().iter();
