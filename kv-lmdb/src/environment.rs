@@ -65,7 +65,14 @@ impl Environment {
     }
 
     pub(crate) fn begin_read(&self) -> Result<RoTxn<'static, WithoutTls>> {
-        let begin = || self.env.clone().static_read_txn();
+        // LMDB picks a commit and then copies its header, which the commit after next overwrites.
+        // A reader that was paused in between could see that one before it is durable.
+        let begin = || loop {
+            let txn = self.env.clone().static_read_txn()?;
+            if self.env.info().last_txn_id < txn.id() + 2 {
+                return Ok(txn);
+            }
+        };
         let begun = match begin() {
             Err(heed::Error::Mdb(MdbError::ReadersFull)) => {
                 self.env.clear_stale_readers().and_then(|_| begin())

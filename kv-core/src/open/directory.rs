@@ -96,8 +96,11 @@ impl Directory {
         }
         let path = fs::canonicalize(given).map_err(failed("resolve", given))?;
         let lock = match (settings.capabilities.read_only, settings.capabilities.sharing) {
-            (true, Sharing::WriterAndReaders) | (_, Sharing::ManyWriters) => None,
-            (true, Sharing::WriterOrReaders) => Some(Lock::take(&path, File::try_lock_shared)?),
+            (_, Sharing::ManyWriters) => None,
+            (true, Sharing::WriterAndReaders) if !is_on_read_only_mount(&path) => None,
+            (true, Sharing::WriterAndReaders | Sharing::WriterOrReaders) => {
+                Some(Lock::take(&path, File::try_lock_shared)?)
+            }
             _ => Some(Lock::take(&path, File::try_lock)?),
         };
         // Look again: another handle may have created it before this one had the lock.
@@ -179,6 +182,12 @@ impl Drop for Lock {
         // Closing is not enough: a child that is being spawned holds a copy of the descriptor.
         let _ = self.0.unlock();
     }
+}
+
+/// There a reader cannot make itself known to a writer that comes by another mount.
+fn is_on_read_only_mount(directory: &Path) -> bool {
+    let opened = File::options().append(true).open(directory.join(LOCK));
+    opened.is_err_and(|error| error.kind() == ErrorKind::ReadOnlyFilesystem)
 }
 
 fn failed(action: &str, path: &Path) -> impl FnOnce(io::Error) -> Error {

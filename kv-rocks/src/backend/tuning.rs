@@ -60,7 +60,7 @@ impl Default for Rocks {
             background_jobs: 2,
             max_open_files: 512,
             strict_recovery: false,
-            ingest_threshold: Some(8 << 20),
+            ingest_threshold: None,
         }
     }
 }
@@ -124,7 +124,10 @@ impl Rocks {
     }
 
     /// Sets the bytes from which a commit is written straight to table files, skipping the log
-    /// and the memtable; 8 MiB by default, and `None` for never. Such a commit is always synced.
+    /// and the memtable; `None`, the default, for never. Such a commit is always synced.
+    ///
+    /// From about 8 MiB it speeds up loads. **If the disk fails one sync of the manifest during
+    /// such a commit, the database may no longer open**, so use it for data that can be loaded again.
     #[must_use]
     pub fn ingest_threshold(mut self, bytes: Option<usize>) -> Self {
         self.ingest_threshold = bytes;
