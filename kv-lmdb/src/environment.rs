@@ -67,11 +67,15 @@ impl Environment {
     pub(crate) fn begin_read(&self) -> Result<RoTxn<'static, WithoutTls>> {
         // LMDB picks a commit and then copies its header, which the commit after next overwrites.
         // A reader that was paused in between could see that one before it is durable.
-        let begin = || loop {
-            let txn = self.env.clone().static_read_txn()?;
-            if self.env.info().last_txn_id < txn.id() + 2 {
-                return Ok(txn);
+        let begin = || {
+            // Bounded, as a damaged header may claim to be any commit.
+            for _ in 0..100 {
+                let txn = self.env.clone().static_read_txn()?;
+                if self.env.info().last_txn_id.saturating_sub(txn.id()) < 2 {
+                    return Ok(txn);
+                }
             }
+            self.env.clone().static_read_txn()
         };
         let begun = match begin() {
             Err(heed::Error::Mdb(MdbError::ReadersFull)) => {

@@ -32,10 +32,13 @@ impl Backend for Sqlite {
 
     fn open(&self, options: &OpenOptions) -> Result<Box<dyn Engine>> {
         let path = options.path.join("data.sqlite");
-        let has_bytes = path.metadata().is_ok_and(|file| file.len() > 0);
+        // SQLite would pad a cut page with zeros. Only its log can make up for one.
+        let has_log = options.path.join("data.sqlite-wal").exists();
+        let len = path.metadata().map_or(0, |file| file.len());
+        let is_whole = len > 0 && (len.is_multiple_of(512) || has_log);
         let flags = match (options.create, options.read_only) {
             (true, _) => OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_CREATE,
-            _ if !has_bytes => return Err(Error::corrupt("data.sqlite is missing or empty")),
+            _ if !is_whole => return Err(Error::corrupt("data.sqlite is missing or cut short")),
             (_, true) => OpenFlags::SQLITE_OPEN_READ_ONLY,
             (_, false) => OpenFlags::SQLITE_OPEN_READ_WRITE,
         };
