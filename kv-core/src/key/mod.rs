@@ -37,6 +37,7 @@ mod containers;
 mod error;
 mod numbers;
 mod prefix;
+mod range;
 mod reader;
 mod shape;
 mod sink;
@@ -93,6 +94,7 @@ pub use error::{DecodeError, DecodeErrorKind};
 #[cfg(feature = "derive")]
 pub use kv_derive::Key;
 pub use prefix::{PrefixField, PrefixOf, StartsWith};
+pub use range::KeyRange;
 pub use reader::Reader;
 pub use shape::Shape;
 pub use sink::{KeyBuf, Sink};

@@ -1,0 +1,40 @@
+//! Ranges of typed keys.
+
+use std::ops::{
+    Bound, Range, RangeBounds, RangeFrom, RangeFull, RangeInclusive, RangeTo, RangeToInclusive,
+};
+
+use super::{EncodesAs, encode};
+
+/// A range of keys of type `K`: `a..b`, `a..=b`, `a..`, `..b`, `..=b`, `..`, or a pair of
+/// [`Bound`]s. The ends may be borrowed forms, as in `"a".."m"`.
+pub trait KeyRange<K> {
+    /// Returns the bytes of the range's start and of its end.
+    ///
+    /// ```
+    /// use kv_core::key::KeyRange;
+    /// use std::ops::Bound::{Included, Unbounded};
+    ///
+    /// assert_eq!(KeyRange::<u16>::encode_bounds(&(258u16..)), (Included(vec![1, 2]), Unbounded));
+    /// ```
+    fn encode_bounds(&self) -> (Bound<Vec<u8>>, Bound<Vec<u8>>);
+}
+
+macro_rules! ranges {
+    ($($type:ty),*) => {$(
+        impl<K, Q: EncodesAs<K>> KeyRange<K> for $type {
+            fn encode_bounds(&self) -> (Bound<Vec<u8>>, Bound<Vec<u8>>) {
+                (self.start_bound().map(encode::<Q>), self.end_bound().map(encode::<Q>))
+            }
+        }
+    )*};
+}
+
+ranges!(Range<Q>, RangeInclusive<Q>, RangeFrom<Q>, RangeTo<Q>, RangeToInclusive<Q>);
+ranges!((Bound<Q>, Bound<Q>));
+
+impl<K> KeyRange<K> for RangeFull {
+    fn encode_bounds(&self) -> (Bound<Vec<u8>>, Bound<Vec<u8>>) {
+        (Bound::Unbounded, Bound::Unbounded)
+    }
+}
