@@ -29,8 +29,8 @@
 //! | [`Reverse<T>`](std::cmp::Reverse) | The bytes of `T`, each inverted: descending order. |
 //! | `Uuid` (feature `uuid`) | Its 16 bytes. |
 //!
-//! A reference, `Box` or `Cow` encodes as its target. `b"abc"` is an array, not a byte string:
-//! write `b"abc".as_slice()`. `usize` is left out, as its width depends on the machine.
+//! A reference, `Box`, `Arc` or `Cow` encodes as its target. `b"abc"` is an array, not a byte
+//! string: write `b"abc".as_slice()`. `usize` is left out, as its width depends on the machine.
 
 mod case_insensitive;
 mod containers;

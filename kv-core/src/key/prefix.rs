@@ -28,7 +28,7 @@ impl<K, P: PrefixOf<K> + ?Sized> PrefixOf<K> for &P {
 ///
 /// `(7, "ada")` selects keys whose second field is `"ada"`, and `(7, StartsWith("ada"))` also
 /// those where it is `"adam"`.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct StartsWith<P>(pub P);
 
 impl<K, P: PrefixOf<K>> PrefixOf<K> for StartsWith<P> {
@@ -37,11 +37,18 @@ impl<K, P: PrefixOf<K>> PrefixOf<K> for StartsWith<P> {
     }
 }
 
-/// The last field of a prefix: a whole `K`, or a [`StartsWith`].
+/// The last field of a prefix: a whole `K`, or a [`StartsWith`]. The trait is sealed.
 #[diagnostic::on_unimplemented(message = "`{Self}` is neither a `{K}` nor a `StartsWith` of one")]
-pub trait PrefixField<K> {
+pub trait PrefixField<K>: sealed::Sealed {
     /// Appends the field's bytes.
     fn encode_field_to(&self, out: &mut impl Sink);
+}
+
+mod sealed {
+    pub trait Sealed {}
+
+    impl<Q: super::Encode> Sealed for Q {}
+    impl<P> Sealed for super::StartsWith<P> {}
 }
 
 impl<K, Q: Encode + EncodesAs<K>> PrefixField<K> for Q {

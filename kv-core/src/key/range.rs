@@ -7,8 +7,8 @@ use std::ops::{
 use super::{EncodesAs, encode};
 
 /// A range of keys of type `K`: `a..b`, `a..=b`, `a..`, `..b`, `..=b`, `..`, or a pair of
-/// [`Bound`]s. The ends may be borrowed forms, as in `"a".."m"`.
-pub trait KeyRange<K> {
+/// [`Bound`]s. The ends may be borrowed forms, as in `"a".."m"`. The trait is sealed.
+pub trait KeyRange<K>: sealed::Sealed {
     /// Returns the bytes of the range's start and of its end.
     ///
     /// ```
@@ -20,8 +20,14 @@ pub trait KeyRange<K> {
     fn encode_bounds(&self) -> (Bound<Vec<u8>>, Bound<Vec<u8>>);
 }
 
+mod sealed {
+    pub trait Sealed {}
+}
+
 macro_rules! ranges {
     ($($type:ty),*) => {$(
+        impl<Q> sealed::Sealed for $type {}
+
         impl<K, Q: EncodesAs<K>> KeyRange<K> for $type {
             fn encode_bounds(&self) -> (Bound<Vec<u8>>, Bound<Vec<u8>>) {
                 (self.start_bound().map(encode::<Q>), self.end_bound().map(encode::<Q>))
@@ -32,6 +38,8 @@ macro_rules! ranges {
 
 ranges!(Range<Q>, RangeInclusive<Q>, RangeFrom<Q>, RangeTo<Q>, RangeToInclusive<Q>);
 ranges!((Bound<Q>, Bound<Q>));
+
+impl sealed::Sealed for RangeFull {}
 
 impl<K> KeyRange<K> for RangeFull {
     fn encode_bounds(&self) -> (Bound<Vec<u8>>, Bound<Vec<u8>>) {

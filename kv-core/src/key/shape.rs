@@ -72,6 +72,7 @@ impl Shape {
     }
 
     /// The same encoding as a named field: `label:shape`.
+    #[must_use]
     pub fn labelled(self, label: &str) -> Self {
         Self(Node::Labelled(escaped(label), Box::new(self)))
     }

@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 
 use super::Encode;
 
-/// A buffer that keys are appended to: a `Vec<u8>` or a [`KeyBuf`].
+/// A buffer that keys are appended to: a `Vec<u8>` or a [`KeyBuf`]. The trait is sealed.
 pub trait Sink: sealed::Written {
     /// Appends bytes as they are.
     fn put(&mut self, bytes: &[u8]);
@@ -47,7 +47,7 @@ impl sealed::Written for Vec<u8> {
 ///
 /// let mut key = KeyBuf::of(&7u8);
 /// key.push("a");
-/// assert_eq!(*key, [7, b'a', 0, 0]);
+/// assert_eq!(Vec::from(key), [7, b'a', 0, 0]);
 /// ```
 #[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct KeyBuf(SmallVec<[u8; 128]>);
@@ -107,6 +107,13 @@ impl AsRef<[u8]> for KeyBuf {
     #[inline]
     fn as_ref(&self) -> &[u8] {
         self
+    }
+}
+
+impl From<KeyBuf> for Vec<u8> {
+    #[inline]
+    fn from(key: KeyBuf) -> Self {
+        key.0.into_vec()
     }
 }
 

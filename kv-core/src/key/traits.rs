@@ -86,10 +86,8 @@ pub trait Decode: Sized {
     fn decode_from(reader: &mut Reader<'_>) -> Result<Self, DecodeError>;
 
     /// Describes the encoding, so that a store can refuse to be opened with another key type.
-    /// Types that keep the default cannot be told apart.
-    fn shape() -> Shape {
-        Shape::named("opaque")
-    }
+    /// It is stored, so it must never change.
+    fn shape() -> Shape;
 
     #[doc(hidden)]
     #[inline]
