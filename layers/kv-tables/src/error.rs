@@ -13,6 +13,7 @@ use crate::Name;
 pub enum TablesError {
     /// Text is not a [`Name`], or not one that can be used here.
     #[error("{name:?} is not a valid name: {reason}")]
+    #[non_exhaustive]
     InvalidName {
         /// The text.
         name: String,
@@ -22,6 +23,7 @@ pub enum TablesError {
 
     /// The declared types or indexes are not those that the data was stored with.
     #[error("{subject} was stored with another schema: {difference}")]
+    #[non_exhaustive]
     SchemaMismatch {
         /// Which map or table.
         subject: String,
@@ -31,6 +33,7 @@ pub enum TablesError {
 
     /// A codec cannot write or read a value.
     #[error("the {codec} codec failed: {source}")]
+    #[non_exhaustive]
     Codec {
         /// The codec's name.
         codec: &'static str,
@@ -40,6 +43,7 @@ pub enum TablesError {
 
     /// The table already has a row with this primary key.
     #[error("table \"{table}\" already has a row with this primary key")]
+    #[non_exhaustive]
     RowExists {
         /// The table.
         table: Name,
@@ -47,6 +51,7 @@ pub enum TablesError {
 
     /// The table has no row with this primary key.
     #[error("table \"{table}\" has no row with this primary key")]
+    #[non_exhaustive]
     RowNotFound {
         /// The table.
         table: Name,
@@ -54,6 +59,7 @@ pub enum TablesError {
 
     /// A modification changed the row's primary key. Remove the row and insert another.
     #[error("modifying a row of table \"{table}\" cannot change its primary key")]
+    #[non_exhaustive]
     PrimaryKeyChanged {
         /// The table.
         table: Name,
@@ -61,6 +67,7 @@ pub enum TablesError {
 
     /// Two rows would have the same key in a unique index.
     #[error("another row of table \"{table}\" has this key in the unique index \"{index}\"")]
+    #[non_exhaustive]
     UniqueViolation {
         /// The table.
         table: Name,
@@ -70,6 +77,7 @@ pub enum TablesError {
 
     /// The handle does not declare this index, or declares it with another key type.
     #[error("table \"{table}\" declares no such index \"{index}\"")]
+    #[non_exhaustive]
     UnknownIndex {
         /// The table.
         table: Name,
@@ -79,6 +87,7 @@ pub enum TablesError {
 
     /// An index disagrees with the rows, most likely because its key function has changed.
     #[error("index \"{index}\" disagrees with the rows of table \"{table}\"; call `reindex`")]
+    #[non_exhaustive]
     StaleIndex {
         /// The table.
         table: Name,
@@ -88,6 +97,7 @@ pub enum TablesError {
 
     /// The greatest primary key leaves no room for another.
     #[error("table \"{table}\" has no primary key left after its last")]
+    #[non_exhaustive]
     PrimaryKeysExhausted {
         /// The table.
         table: Name,
@@ -95,6 +105,7 @@ pub enum TablesError {
 
     /// A path does not lead to what the call needs.
     #[error("{path:?}: {problem}")]
+    #[non_exhaustive]
     Path {
         /// The path that was given.
         path: String,

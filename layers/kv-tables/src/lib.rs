@@ -29,7 +29,6 @@ mod files;
 mod map;
 mod multi_index;
 mod name;
-mod range;
 mod schema;
 mod select;
 mod table;
@@ -44,7 +43,6 @@ pub use multi_index::{
     Checksum256, F128, MultiIndex, MultiIndexBuilder, Scope, SecondaryKey, wipe_multi_index,
 };
 pub use name::Name;
-pub use range::KeyRange;
 pub use select::{Items, Select};
 pub use table::{Index, Table, TableBuilder, table_names, wipe_table};
 

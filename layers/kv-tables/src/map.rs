@@ -134,11 +134,10 @@ impl<K: Key, V: 'static> Map<K, V> {
     pub fn put(&self, tx: &WriteTx, key: impl EncodesAs<K>, value: &V) -> Result<()> {
         let (key, value) = (KeyBuf::of(&key), self.0.codec.encode(value)?);
         let (bucket, schema) = (tx.bucket(&self.0.bucket), &self.0.schema);
-        if schema.check(&bucket.claim(LAYOUT, schema.record())?)? {
-            return bucket.put(key, value);
-        }
         tx.nested(|_| {
-            bucket.set_metadata(LAYOUT.metadata(schema.record()))?;
+            if !schema.check(&bucket.claim(LAYOUT, schema.record())?)? {
+                bucket.set_metadata(LAYOUT.metadata(schema.record()))?;
+            }
             bucket.put(key, value)
         })
     }

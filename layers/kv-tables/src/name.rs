@@ -115,6 +115,11 @@ impl Encode for Name {
     fn encode_to(&self, out: &mut impl Sink) {
         self.0.encode_to(out);
     }
+
+    #[inline]
+    fn size_hint(&self) -> usize {
+        self.0.size_hint()
+    }
 }
 
 impl Decode for Name {

@@ -4,11 +4,9 @@ use std::{fmt, marker::PhantomData, ops::Bound};
 
 use kv_core::{
     Bucket, Iter, Query, Result,
-    key::{self, Decode, EncodesAs, PrefixOf},
+    key::{self, Decode, EncodesAs, KeyRange, PrefixOf},
     next_prefix,
 };
-
-use crate::KeyRange;
 
 /// What the stored entries of a selection mean. Keys here lack the selection's base.
 pub(crate) trait Source<T> {
@@ -57,7 +55,7 @@ impl<'a, K, T> Select<'a, K, T> {
 
     /// Keeps the items whose key is in `range`. A backwards range is empty.
     pub fn range(self, range: impl KeyRange<K>) -> Self {
-        let [start, end] = range.encoded();
+        let (start, end) = range.encode_bounds();
         self.between(start, end)
     }
 
@@ -89,12 +87,13 @@ impl<'a, K, T> Select<'a, K, T> {
         Self { query: self.query.rev(), ..self }
     }
 
-    /// Leaves out the first `count` items. Their keys are still read.
+    /// Leaves out the first `count` items. Their keys are still read. It replaces an earlier
+    /// offset.
     pub fn offset(self, count: usize) -> Self {
         Self { query: self.query.offset(count), ..self }
     }
 
-    /// Stops after `count` items.
+    /// Stops after `count` items. Of several limits, the lowest holds.
     pub fn limit(self, count: usize) -> Self {
         Self { query: self.query.limit(count), ..self }
     }

@@ -1,14 +1,17 @@
 //! How values become bytes.
 
+mod depth;
 mod filler;
-mod losses;
+mod outline;
 mod trace;
 
 use kv_core::{Error, Result, key::Shape};
-use losses::Losses;
+use outline::outline;
 use serde::{Serialize, de::DeserializeOwned};
 
 use crate::TablesError;
+
+type Failure = Box<dyn std::error::Error + Send + Sync>;
 
 /// Turns the values of a map, or the rows of a table, into bytes and back.
 ///
@@ -62,23 +65,22 @@ pub trait Codec<V>: Send + Sync + 'static {
 /// The default codec: serde types in the [postcard](https://postcard.jamesmunns.com) format.
 ///
 /// The bytes hold no names or types, so it refuses what depends on them with
-/// [`TablesError::Codec`]: untagged and internally tagged enums, `flatten`, and fields left out by
-/// `skip_serializing_if`. A type must read exactly the fields that it writes.
-#[derive(Clone, Copy, Debug, Default)]
+/// [`TablesError::Codec`]: untagged and internally tagged enums, `flatten`, fields left out by
+/// `skip_serializing_if`, and variants that follow one with `skip`. It reads back each value that
+/// it writes, and refuses one that comes back with other fields or variants, or that nests over
+/// 256 levels deep.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Compact;
 
 impl<V: Serialize + DeserializeOwned> Codec<V> for Compact {
     fn encode(&self, value: &V) -> Result<Vec<u8>> {
-        value.serialize(Losses::<false>).map_err(|error| failed("compact", error))?;
-        postcard::to_extend(value, Vec::with_capacity(64)).map_err(|error| failed("compact", error))
+        let write = |value: &V| Ok(postcard::to_extend(value, Vec::with_capacity(64))?);
+        write_checked::<V, false>(value, write, depth::from_postcard)
+            .map_err(|error| failed("compact", error))
     }
 
     fn decode(&self, bytes: &[u8]) -> Result<V> {
-        match postcard::take_from_bytes(bytes) {
-            Ok((value, [])) => Ok(value),
-            Ok(_) => Err(failed("compact", "bytes are left after the value")),
-            Err(error) => Err(failed("compact", error)),
-        }
+        depth::from_postcard(bytes).map_err(|error| failed("compact", error))
     }
 
     fn shape(&self) -> Result<Shape> {
@@ -94,18 +96,18 @@ impl<V: Serialize + DeserializeOwned> Codec<V> for Compact {
 
 /// Serde types as JSON text. Needs the feature `json`.
 ///
-/// It refuses a float that is not finite, and any value that does not read back. As everywhere in
-/// JSON, `Some(None)` comes back as `None`.
+/// It reads back each value that it writes, and refuses what JSON would lose with
+/// [`TablesError::Codec`]: a float that is not finite, `Some(None)`, and 128 levels of nesting.
 #[cfg(feature = "json")]
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Json;
 
 #[cfg(feature = "json")]
 impl<V: Serialize + DeserializeOwned> Codec<V> for Json {
     fn encode(&self, value: &V) -> Result<Vec<u8>> {
-        value.serialize(Losses::<true>).map_err(|error| failed("JSON", error))?;
-        let bytes = serde_json::to_vec(value).map_err(|error| failed("JSON", error))?;
-        self.decode(&bytes).map(|_: V| bytes)
+        let write = |value: &V| Ok(serde_json::to_vec(value)?);
+        write_checked::<V, true>(value, write, |bytes| Ok(serde_json::from_slice(bytes)?))
+            .map_err(|error| failed("JSON", error))
     }
 
     fn decode(&self, bytes: &[u8]) -> Result<V> {
@@ -118,7 +120,7 @@ impl<V: Serialize + DeserializeOwned> Codec<V> for Json {
 }
 
 /// A `Vec<u8>`, stored as it is.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Raw;
 
 impl Codec<Vec<u8>> for Raw {
@@ -135,9 +137,21 @@ impl Codec<Vec<u8>> for Raw {
     }
 }
 
-fn failed(
-    codec: &'static str,
-    cause: impl Into<Box<dyn std::error::Error + Send + Sync>>,
-) -> Error {
+/// Writes `value`, unless it would not read back. Nothing obliges a type's `Deserialize` to mirror
+/// its `Serialize`, and this is the last moment at which the value is still whole.
+fn write_checked<V: Serialize, const JSON: bool>(
+    value: &V,
+    write: impl FnOnce(&V) -> Result<Vec<u8>, Failure>,
+    read: impl FnOnce(&[u8]) -> Result<V, Failure>,
+) -> Result<Vec<u8>, Failure> {
+    let (expected, bytes) = (outline::<JSON>(value)?, write(value)?);
+    let back = read(&bytes).map_err(|error| format!("the value would not read back: {error}"))?;
+    if outline::<JSON>(&back).ok() != Some(expected) {
+        return Err("the value would read back with another variant, field or `Option`".into());
+    }
+    Ok(bytes)
+}
+
+fn failed(codec: &'static str, cause: impl Into<Failure>) -> Error {
     TablesError::Codec { codec, source: cause.into().into() }.into()
 }

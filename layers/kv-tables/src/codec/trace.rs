@@ -86,24 +86,21 @@ impl Tracer {
             self.path.push(index);
             let shape = self.describe();
             self.path.pop();
-            shape
+            shape.unwrap_or_else(opaque)
         };
         match request {
             Request::Any => Shape::named("any"),
             Request::Primitive(name) => Shape::named(name),
-            Request::Newtype => part(0).unwrap_or_else(opaque),
-            Request::Container(kind, count) => {
-                Shape::compound(kind, (0..count).map(|index| part(index).unwrap_or_else(opaque)))
-            }
+            Request::Newtype => part(0),
+            Request::Container(kind, count) => Shape::compound(kind, (0..count).map(part)),
             Request::Struct(names) => {
-                let field = |(index, name)| part(index).unwrap_or_else(opaque).labelled(name);
-                Shape::compound("", names.iter().copied().enumerate().map(field))
+                let fields = names.iter().enumerate();
+                Shape::compound("", fields.map(|(index, name)| part(index).labelled(name)))
             }
-            // Aliases are among the names, so the last indexes may have no variant.
+            // Aliases are among the names, so the last tags may have no variant. Their names still
+            // count: they are those of the last variants, which could otherwise swap unseen.
             Request::Enum(names) => Shape::variants(
-                (0..)
-                    .zip(names)
-                    .filter_map(|(tag, name)| Some((tag, part(tag as usize)?.labelled(name)))),
+                (0..).zip(names).map(|(tag, name)| (tag, part(tag as usize).labelled(name))),
             ),
         }
     }

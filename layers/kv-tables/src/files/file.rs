@@ -24,6 +24,9 @@ const MAX_SIZE: u64 = i64::MAX as u64;
 ///
 /// It sees the transaction's writes at once, and follows a rename. Once the file is removed, calls
 /// fail with [`PathProblem::NotFound`]. `?` turns its [`io::Error`]s back into [`Error`]s.
+///
+/// Do not use it after a savepoint has undone the file's creation: the next file that is made
+/// would take its place.
 pub struct File<'tx> {
     bucket: Bucket<'tx>,
     id: Id,

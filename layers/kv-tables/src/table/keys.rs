@@ -1,8 +1,8 @@
 //! Where a table's entries are in its bucket.
 
 use kv_core::{
-    BucketMut, Layout, Result,
-    key::{KeyBuf, Sink},
+    Bucket, BucketMut, Error, Layout, Result, Value,
+    key::{self, KeyBuf, Sink},
 };
 
 use crate::{Name, TablesError};
@@ -26,6 +26,15 @@ pub(crate) fn parse_name(text: &str) -> Result<Name> {
     }
 }
 
+/// Splits what follows an index's name, in a multi_index table, into the scope and the rest.
+pub(super) fn split_scope(key: &[u8]) -> Result<(Name, &[u8])> {
+    key::decode_front(key).map_err(damaged)
+}
+
+pub(super) fn damaged(cause: key::DecodeError) -> Error {
+    Error::corrupt(format!("a table is damaged: {cause}"))
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Place {
     pub(crate) bucket: Vec<u8>,
@@ -41,6 +50,12 @@ impl Place {
 
     pub(super) fn schema_key(&self) -> KeyBuf {
         self.start(SCHEMA_TAG)
+    }
+
+    /// Returns the table's schema, once the bucket is known to hold tables of this layout.
+    pub(super) fn stored_schema<'tx>(&self, bucket: &Bucket<'tx>) -> Result<Option<Value<'tx>>> {
+        bucket.settings(self.layout())?;
+        bucket.get(self.schema_key())
     }
 
     /// The start of the entries of `index`: in one scope, or else in all.

@@ -4,13 +4,13 @@ use std::any::TypeId;
 
 use kv_core::{
     Bucket, BucketMut, Cursor, ReadTx, Result, WriteTx,
-    key::{self, Key, KeyBuf},
+    key::{Key, KeyBuf},
 };
 
 use super::{
     Index,
     index::ErasedIndex,
-    keys::{PRIMARY, Place},
+    keys::{PRIMARY, Place, split_scope},
 };
 use crate::{Codec, Name, Select, TablesError, schema::Schema, select::Source};
 
@@ -27,10 +27,8 @@ impl<K: Key, R: 'static> Store<K, R> {
     ///
     /// Every call does this. Otherwise a handle from before a migration would leave an index out.
     pub(super) fn check(&self, bucket: &Bucket<'_>) -> Result<bool> {
-        match bucket.get(self.place.schema_key())? {
-            Some(stored) => self.schema.check(&stored),
-            None => bucket.settings(self.place.layout()).map(|_| false),
-        }
+        let stored = self.place.stored_schema(bucket)?;
+        stored.map_or(Ok(false), |stored| self.schema.check(&stored))
     }
 
     pub(super) fn store_schema(&self, bucket: &BucketMut<'_>) -> Result<()> {
@@ -49,7 +47,7 @@ impl<K: Key, R: 'static> Store<K, R> {
         let base = self.place.index_prefix(PRIMARY, None);
         let start = self.place.index_prefix(PRIMARY, Some(start));
         let first = bucket.query().prefix(&base).from(start).no_values().first()?;
-        first.map(|(key, _)| Ok(key::decode_front(&key[base.len()..])?.0)).transpose()
+        first.map(|(key, _)| Ok(split_scope(&key[base.len()..])?.0)).transpose()
     }
 
     fn readable<'tx>(&self, tx: &'tx ReadTx) -> Result<Bucket<'tx>> {
@@ -223,7 +221,7 @@ impl<K: Key, R: 'static> Source<R> for Rows<'_, K, R> {
     }
 
     fn position(&self, row: &R) -> Vec<u8> {
-        self.primary_key(row).to_vec()
+        self.primary_key(row).into()
     }
 }
 
@@ -265,6 +263,6 @@ impl<K: Key, R: 'static> Source<R> for Indexed<'_, K, R> {
     fn position(&self, row: &R) -> Vec<u8> {
         let mut key = KeyBuf::new();
         self.index.push_entry_key(row, &self.rows.primary_key(row), &mut key);
-        key.to_vec()
+        key.into()
     }
 }

@@ -7,7 +7,7 @@ use kv_core::{
 
 use super::{
     Store,
-    keys::{PRIMARY, Place, SCHEMA_TAG, TABLES, parse_name},
+    keys::{PRIMARY, Place, SCHEMA_TAG, TABLES, damaged, parse_name, split_scope},
 };
 use crate::Name;
 
@@ -16,8 +16,7 @@ impl<K: Key, R: 'static> Store<K, R> {
     pub(super) fn migrate(&self, tx: &WriteTx) -> Result<()> {
         tx.nested(|tx| {
             let bucket = tx.bucket(&self.place.bucket);
-            bucket.settings(self.place.layout())?;
-            if let Some(stored) = bucket.get(self.place.schema_key())? {
+            if let Some(stored) = self.place.stored_schema(&bucket)? {
                 if stored == self.schema.record() {
                     return Ok(());
                 }
@@ -54,9 +53,7 @@ impl<K: Key, R: 'static> Store<K, R> {
         for entry in bucket.query().prefix(&base) {
             let (key, value) = entry?;
             let (scope, primary) = match (self.place.code, &key[base.len()..]) {
-                (Some(_), key) => {
-                    key::decode_front(key).map(|(scope, rest)| (Some(scope), rest))?
-                }
+                (Some(_), key) => split_scope(key).map(|(scope, rest)| (Some(scope), rest))?,
                 (None, key) => (None, key),
             };
             let row = self.codec.decode(&value)?;
@@ -76,8 +73,7 @@ impl Place {
     pub(crate) fn wipe(&self, tx: &WriteTx) -> Result<bool> {
         tx.nested(|tx| {
             let bucket = tx.bucket(&self.bucket);
-            bucket.settings(self.layout())?;
-            let existed = bucket.get(self.schema_key())?.is_some();
+            let existed = self.stored_schema(&bucket)?.is_some();
             if existed {
                 self.delete_all(&bucket)?;
             }
@@ -105,5 +101,5 @@ pub fn table_names(tx: &ReadTx, bucket: impl AsRef<[u8]>) -> Result<Vec<Name>> {
     let bucket = tx.bucket(bucket);
     bucket.settings(TABLES)?;
     let schemas = bucket.query().prefix([SCHEMA_TAG]).no_values();
-    schemas.into_iter().map(|entry| Ok(key::decode::<(u8, Name)>(&entry?.0)?.1)).collect()
+    schemas.into_iter().map(|entry| key::decode(&entry?.0[1..]).map_err(damaged)).collect()
 }

@@ -1,4 +1,9 @@
-use std::{collections::BTreeMap, net::Ipv4Addr, num::NonZeroU8, time::Duration};
+use std::{
+    collections::{BTreeMap, HashMap},
+    net::Ipv4Addr,
+    num::NonZeroU8,
+    time::Duration,
+};
 
 use kv_core::Result;
 use kv_tables::{Codec, Compact, Name, TablesError};
@@ -88,6 +93,87 @@ fn the_compact_codec_refuses_what_it_could_not_read_back() {
     }
 }
 
+#[test]
+fn the_compact_codec_refuses_a_type_that_reads_other_than_it_writes() {
+    #[derive(Debug, PartialEq, Serialize, Deserialize)]
+    enum State {
+        New,
+        #[serde(skip)]
+        _Cached,
+        Paid,
+        Refunded,
+    }
+    #[derive(Serialize, Deserialize)]
+    struct WriteOnly(#[serde(skip_deserializing)] u8, u8);
+    #[derive(Serialize, Deserialize)]
+    struct Gap(#[serde(skip_serializing_if = "Option::is_none")] Option<u8>, u8, Vec<u8>);
+
+    assert_eq!(Compact.encode(&State::New).unwrap(), [0]);
+    // These two would read back without an error, as `Refunded` and `Gap(Some(2), 5, [])`.
+    for (encoded, expected) in [
+        (Compact.encode(&State::Paid), "with another variant"),
+        (Compact.encode(&Gap(None, 1, vec![5, 0])), "with another variant"),
+        (Compact.encode(&State::Refunded), "would not read back"),
+        (Compact.encode(&WriteOnly(1, 2)), "bytes are left"),
+    ] {
+        let error = failure(encoded).to_string();
+        assert!(error.contains(expected), "{error}");
+    }
+}
+
+#[test]
+fn a_hash_map_may_read_back_in_another_order() -> Result<()> {
+    let map: HashMap<u8, Result<Option<u8>, ()>> =
+        (0..99).map(|n| (n, [Err(()), Ok(None), Ok(Some(n))][usize::from(n % 3)])).collect();
+    assert_eq!(Codec::<HashMap<_, _>>::decode(&Compact, &Compact.encode(&map)?)?, map);
+    Ok(())
+}
+
+#[test]
+fn nesting_past_the_limit_is_an_error_both_ways() -> Result<()> {
+    #[derive(Debug, Serialize, Deserialize)]
+    enum Nest {
+        End,
+        Newtype(Box<Nest>),
+        Tuple((), Box<Nest>),
+        Struct { inner: Box<Nest> },
+        Option(Option<Box<Nest>>),
+        Sequence(Vec<Nest>),
+        Map(BTreeMap<(), Nest>),
+    }
+    let nested = |depth| (1..depth).fold(Nest::End, |inner, _| Nest::Newtype(inner.into()));
+    assert_eq!(Compact.encode(&nested(256))?.len(), 256);
+    let mut errors = vec![failure(Compact.encode(&nested(257)))];
+    for level in [&[1][..], &[2], &[3], &[4, 1], &[5, 1], &[6, 1]] {
+        errors.push(failure(Codec::<Nest>::decode(&Compact, &level.repeat(1 << 20))));
+    }
+    for error in errors {
+        assert!(error.to_string().contains("nests over 256 levels"), "{error}");
+    }
+    Ok(())
+}
+
+#[test]
+fn an_alias_does_not_hide_that_variants_were_swapped() -> Result<()> {
+    #[derive(Serialize, Deserialize)]
+    enum Stored {
+        #[serde(alias = "A1", alias = "A2")]
+        A,
+        B,
+        C,
+    }
+    #[derive(Serialize, Deserialize)]
+    enum Swapped {
+        #[serde(alias = "A1", alias = "A2")]
+        A,
+        C,
+        B,
+    }
+    assert_eq!(shape::<Stored>(), "postcard({0:A:(),1:A1:(),2:A2:(),3:B:opaque,4:C:opaque})");
+    assert!(!Codec::<Swapped>::shape(&Compact)?.reads(&shape::<Stored>()));
+    Ok(())
+}
+
 #[cfg(feature = "json")]
 #[test]
 fn json_takes_self_describing_types_and_refuses_what_it_would_lose() -> Result<()> {
@@ -103,6 +189,7 @@ fn json_takes_self_describing_types_and_refuses_what_it_would_lose() -> Result<(
         let other = failure(Map::<u8, String>::open_with(tx, "map", Json));
         assert!(matches!(other, TablesError::SchemaMismatch { .. }));
         assert!(matches!(failure(Json.encode(&Some(f32::NAN))), TablesError::Codec { .. }));
+        assert!(matches!(failure(Json.encode(&Some(None::<u8>))), TablesError::Codec { .. }));
         Ok(())
     })
 }

@@ -17,6 +17,10 @@ use fastrand::Rng;
 use kv_core::{Database, Result, WriteTx};
 use kv_tables::TablesError;
 
+static_assertions::assert_impl_all!(kv_tables::Map<u8, u8>: Clone, Debug, Send, Sync);
+static_assertions::assert_impl_all!(kv_tables::Table<u8, u8>: Clone, Debug, Send, Sync);
+static_assertions::assert_impl_all!(kv_tables::MultiIndex<u8>: Clone, Debug, Send, Sync);
+
 /// Returns this crate's error, which `result` must hold.
 #[track_caller]
 fn failure<T: Debug>(result: Result<T>) -> TablesError {

@@ -98,6 +98,17 @@ fn other_types_codecs_and_layouts_are_refused() -> Result<()> {
 }
 
 #[test]
+fn a_first_write_that_fails_leaves_no_bucket() -> Result<()> {
+    Database::in_memory().update(|tx| {
+        let long = Map::<String, u8>::open(tx, "map")?.put(tx, "k".repeat(2000), &1);
+        assert!(matches!(long, Err(Error::TooLarge { what: "key", .. })));
+        assert_eq!(tx.changes(), []);
+        assert!(!tx.bucket("map").exists()?);
+        Ok(())
+    })
+}
+
+#[test]
 fn an_enum_may_gain_variants_but_not_lose_them() -> Result<()> {
     #[derive(Key)]
     enum Old {

@@ -115,6 +115,22 @@ fn another_schema_is_refused() -> Result<()> {
 }
 
 #[test]
+fn a_later_layout_is_refused_though_its_schema_reads() -> Result<()> {
+    Database::in_memory().update(|tx| {
+        let table = filled(tx)?;
+        tx.bucket("app").set_metadata("kv-tables.tables/2\n")?;
+        for outcome in [
+            users().index(AGE).index(EMAIL).open(tx).map(drop),
+            table.get(tx, 1).map(drop),
+            table.insert(tx, &user(4, "joe", 40)),
+        ] {
+            assert!(matches!(outcome, Err(Error::WrongLayout { .. })), "{outcome:?}");
+        }
+        Ok(())
+    })
+}
+
+#[test]
 fn a_renamed_field_can_be_redeclared() -> Result<()> {
     #[derive(Serialize, Deserialize)]
     struct Renamed {
