@@ -1,3 +1,5 @@
+//! The intrinsics, in safe Rust.
+
 use std::{cmp::Ordering, collections::BTreeMap, fmt};
 
 use kv_core::{Bucket, BucketMut, Error, Query, Result, Savepoint, Value, WriteTx};
@@ -12,7 +14,8 @@ use crate::{
 /// One contract transaction: the intrinsics, for the contract that is executing.
 ///
 /// Its writes are undone unless [`finish`](Self::finish) succeeds, which it cannot after an abort.
-/// While it lives, nothing else may write to its bucket.
+/// Whatever else the enclosing transaction writes while it lives is undone with them, and must go
+/// to other buckets.
 ///
 /// # Errors
 /// An intrinsic that aborts gives [`EosioError::Abort`], and so does every call after it. Each
@@ -69,12 +72,9 @@ impl<'tx> Context<'tx> {
     pub fn finish(self) -> Result<()> {
         self.failure.map_or(Ok(()), Err)?;
         for (scope, change) in self.billing.into_iter().filter(|(_, change)| *change != 0) {
-            let before = scope.read(&self.bucket, Tally::Usage)?.unwrap_or(0);
-            let usage = before.checked_add_signed(change);
-            let usage = usage
+            let usage = (scope.usage(&self.bucket)?.checked_add_signed(change))
                 .ok_or_else(|| Error::corrupt("a contract's usage does not match its rows"))?;
-            let quota =
-                scope.read(&self.bucket, Tally::Quota)?.unwrap_or(self.limits[scope.db].quota);
+            let quota = scope.quota(&self.bucket, &self.limits)?;
             if change > 0 && usage > quota {
                 let (db, contract) = (DATABASES[scope.db], scope.contract);
                 return Err(EosioError::QuotaExceeded { db, contract, usage, quota }.into());

@@ -1,3 +1,5 @@
+//! This crate's own failures.
+
 use crate::Name;
 
 /// Why a contract's transaction failed. Nothing of it is stored.
@@ -9,6 +11,7 @@ use crate::Name;
 pub enum EosioError {
     /// An intrinsic aborted the transaction.
     #[error("{intrinsic} aborted: {reason}")]
+    #[non_exhaustive]
     Abort {
         /// Its name, such as `"kv_set"`.
         intrinsic: &'static str,
@@ -18,6 +21,7 @@ pub enum EosioError {
 
     /// A contract's usage grew, and ended above its quota.
     #[error("{contract} would use {usage} bytes of {db}, and its quota is {quota}")]
+    #[non_exhaustive]
     QuotaExceeded {
         /// The database.
         db: Name,
@@ -35,6 +39,7 @@ pub enum EosioError {
 
     /// The contract's own code trapped.
     #[error("{receiver} trapped: {message}")]
+    #[non_exhaustive]
     Trap {
         /// The contract.
         receiver: Name,
@@ -44,6 +49,7 @@ pub enum EosioError {
 
     /// The contract called an import that the runner does not have.
     #[error("the contract called {name:?}, which this host does not provide")]
+    #[non_exhaustive]
     UnknownImport {
         /// The module and the function, as in `env.require_auth`.
         name: String,
@@ -51,6 +57,7 @@ pub enum EosioError {
 
     /// The bytes are not a contract that can run.
     #[error("not a usable contract: {reason}")]
+    #[non_exhaustive]
     InvalidContract {
         /// What is wrong with them.
         reason: String,
@@ -58,6 +65,7 @@ pub enum EosioError {
 
     /// An action's receiver has no contract loaded.
     #[error("no contract is loaded for {receiver}")]
+    #[non_exhaustive]
     NoContract {
         /// The receiver.
         receiver: Name,

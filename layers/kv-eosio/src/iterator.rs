@@ -9,7 +9,7 @@ use kv_core::{Bucket, Cursor, Result, Value};
 use crate::{Reason, layout::Scope};
 
 /// Where an iterator stands. As an `i32` it is the intrinsics' `it_stat`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[repr(i32)]
 pub enum Status {
     /// On a row.

@@ -1,8 +1,8 @@
 //! Where rows, usage and quotas lie in the bucket. `docs/format/kv-eosio.md` gives every byte.
 
-use kv_core::{Bucket, Layout, Result, key};
+use kv_core::{Bucket, BucketMut, Error, Layout, Result, key};
 
-use crate::{Name, Reason};
+use crate::{Limits, Name, Reason};
 
 /// The database `eosio.kvram`.
 pub const KVRAM: Name = Name::new("eosio.kvram");
@@ -69,14 +69,22 @@ impl Scope {
         (db < DATABASES.len()).then_some((Self { db, contract }, key))
     }
 
-    pub(crate) fn read(self, bucket: &Bucket<'_>, tally: Tally) -> Result<Option<u64>> {
+    pub(crate) fn usage(self, bucket: &Bucket<'_>) -> Result<u64> {
+        Ok(self.read(bucket, Tally::Usage)?.unwrap_or(0))
+    }
+
+    pub(crate) fn quota(self, bucket: &Bucket<'_>, limits: &[Limits; 2]) -> Result<u64> {
+        Ok(self.read(bucket, Tally::Quota)?.unwrap_or(limits[self.db].quota))
+    }
+
+    fn read(self, bucket: &Bucket<'_>, tally: Tally) -> Result<Option<u64>> {
         let stored = bucket.get(self.prefix(tally as u8))?;
-        stored.map(|bytes| key::decode(&bytes).map_err(kv_core::Error::corrupt)).transpose()
+        stored.map(|bytes| key::decode(&bytes).map_err(Error::corrupt)).transpose()
     }
 
     pub(crate) fn write(
         self,
-        bucket: &kv_core::BucketMut<'_>,
+        bucket: &BucketMut<'_>,
         tally: Tally,
         number: Option<u64>,
     ) -> Result<()> {

@@ -37,3 +37,7 @@ pub use storage::{Limits, RowChange, Storage};
 #[cfg(all(doctest, feature = "wasm"))]
 #[doc = include_str!("../../../docs/eosio.md")]
 struct Manual;
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

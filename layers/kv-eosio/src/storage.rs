@@ -1,7 +1,9 @@
+//! The bucket of contracts' rows, as the node sees it.
+
 use kv_core::{Bucket, BucketMut, Change, Error, ReadTx, Result, WriteTx};
 
 use crate::{
-    Context, Name, Reason,
+    Context, Name,
     layout::{DATABASES, LAYOUT, Scope, Tally},
 };
 
@@ -45,7 +47,7 @@ pub struct RowChange {
 /// # Errors
 /// Its methods fail with [`Error::WrongLayout`] if the bucket holds something else, and with
 /// [`Error::InvalidInput`] if `db` names no database.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Storage {
     bucket: Vec<u8>,
     limits: [Limits; 2],
@@ -82,7 +84,8 @@ impl Storage {
         if self.limits.iter().any(|it| it.key as usize > most_key || it.value as usize > most_value)
         {
             return Err(Error::invalid_input(format!(
-                "this database allows contracts keys of {most_key} bytes and values of {most_value}; lower their limits"
+                "on this database, a contract's key may have {most_key} bytes and its value \
+                 {most_value}; lower the storage's limits"
             )));
         }
         let savepoint = tx.savepoint();
@@ -92,13 +95,12 @@ impl Storage {
     /// Returns the bytes that a contract is billed: 112 for each row, plus its key and value. A
     /// [`Context`] adds its share when it finishes.
     pub fn usage(&self, tx: &ReadTx, db: Name, contract: Name) -> Result<u64> {
-        Ok(scope(db, contract)?.read(&self.open(tx)?, Tally::Usage)?.unwrap_or(0))
+        scope(db, contract)?.usage(&self.open(tx)?)
     }
 
     /// Returns the bytes that a contract may be billed.
     pub fn quota(&self, tx: &ReadTx, db: Name, contract: Name) -> Result<u64> {
-        let scope = scope(db, contract)?;
-        Ok(scope.read(&self.open(tx)?, Tally::Quota)?.unwrap_or(self.limits[scope.db].quota))
+        scope(db, contract)?.quota(&self.open(tx)?, &self.limits)
     }
 
     /// Stores a contract's own quota, or with `None` returns it to [`Limits::quota`]. A contract
@@ -110,7 +112,7 @@ impl Storage {
         contract: Name,
         quota: Option<u64>,
     ) -> Result<()> {
-        scope(db, contract)?.write(&self.claim(tx)?, Tally::Quota, quota)
+        tx.nested(|tx| scope(db, contract)?.write(&self.claim(tx)?, Tally::Quota, quota))
     }
 
     /// Returns a contract's keys and values, in order.
@@ -156,5 +158,5 @@ impl Storage {
 }
 
 fn scope(db: Name, contract: Name) -> Result<Scope> {
-    Scope::new(db, contract).map_err(|reason: Reason| Error::invalid_input(reason.to_string()))
+    Scope::new(db, contract).map_err(|reason| Error::invalid_input(reason.to_string()))
 }

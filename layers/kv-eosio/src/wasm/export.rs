@@ -1,3 +1,5 @@
+//! Makes a contract's memory reachable from the host.
+
 use kv_core::{Error, Result};
 use wasmparser::{Parser, Payload};
 

@@ -1,3 +1,5 @@
+//! The intrinsics as WebAssembly imports.
+
 use wasmi::{Caller, Linker, errors::LinkerError};
 
 use super::call::{Host, Memory, call};
@@ -25,6 +27,7 @@ pub(super) use define;
 /// [`export_memory`](super::export_memory) has exported. Every pointer is checked before anything
 /// is done. If the engine meters fuel, each call burns 100, and one more for each byte that it is
 /// pointed to. Turn a call's error into this crate's with [`error_of`](super::error_of).
+/// The context does not learn of a trap in the contract's own code: drop it unfinished after one.
 ///
 /// # Errors
 /// If the linker already defines one of them.

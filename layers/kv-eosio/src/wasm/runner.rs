@@ -1,3 +1,5 @@
+//! A ready host: it loads contracts, and applies actions to them.
+
 use std::collections::BTreeMap;
 
 use kv_core::{Result, WriteTx};
@@ -5,6 +7,7 @@ use wasmi::{
     CompilationMode, Config, Engine, ExternType, Linker, Module, Store, StoreLimitsBuilder,
     ValType::I64,
 };
+use wasmparser::{Validator, WasmFeatures};
 
 use super::{
     add_to_linker,
@@ -16,6 +19,10 @@ use crate::{EosioError, Name, Storage};
 
 const MAX_CONTRACT_BYTES: usize = 16 << 20;
 const MAX_TABLE_ELEMENTS: usize = 1 << 16;
+
+/// What a contract may use. wasmi's own choice follows its cargo features, which any crate in the
+/// program can turn on, and nodes must agree.
+const FEATURES: WasmFeatures = WasmFeatures::WASM2.difference(WasmFeatures::SIMD);
 
 /// One call of a contract's `apply`.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -68,7 +75,7 @@ impl Runner {
     pub fn new(storage: Storage) -> Self {
         let mut config = Config::default();
         // Compiling lazily would burn fuel in whichever transaction came first.
-        config.consume_fuel(true).compilation_mode(CompilationMode::Eager).wasm_multi_memory(false);
+        config.consume_fuel(true).compilation_mode(CompilationMode::Eager);
         let engine = Engine::new(&config);
         Self { storage, engine, contracts: BTreeMap::new(), fuel: 100_000_000, memory: 33 << 20 }
     }
@@ -91,12 +98,13 @@ impl Runner {
     /// Compiles a binary module as the contract of `account`, in place of any other.
     ///
     /// # Errors
-    /// [`EosioError::InvalidContract`] if it is not valid, is over 16 MiB, imports anything but
-    /// functions, or does not export `apply(i64, i64, i64)`.
+    /// [`EosioError::InvalidContract`] if it is not valid WebAssembly 2.0, uses SIMD, is over
+    /// 16 MiB, imports anything but functions, or does not export `apply(i64, i64, i64)`.
     pub fn load(&mut self, account: Name, wasm: &[u8]) -> Result<()> {
         if wasm.len() > MAX_CONTRACT_BYTES {
             return Err(invalid("it is larger than 16 MiB"));
         }
+        Validator::new_with_features(FEATURES).validate_all(wasm).map_err(invalid)?;
         let module = Module::new(&self.engine, export_memory(wasm)?).map_err(invalid)?;
         if let Some(import) = module.imports().find(|import| import.ty().func().is_none()) {
             return Err(invalid(format!("its import {:?} is not a function", import.name())));

@@ -28,3 +28,13 @@ fn on_every_engine() -> impl Iterator<Item = Database> {
 fn ours(error: Error) -> EosioError {
     error.downcast_ref().cloned().unwrap_or_else(|| panic!("not this crate's error: {error}"))
 }
+
+/// Returns the database, the contract, its usage and its quota.
+fn exceeded(error: Error) -> (Name, Name, u64, u64) {
+    match ours(error) {
+        EosioError::QuotaExceeded { db, contract, usage, quota, .. } => {
+            (db, contract, usage, quota)
+        }
+        other => panic!("not past a quota: {other}"),
+    }
+}

@@ -5,7 +5,7 @@ use kv_eosio::{EosioError, KVDISK, Name, Reason};
 use rstest::rstest;
 
 use crate::{
-    ME, OTHER, on_every_engine, ours,
+    ME, OTHER, exceeded, on_every_engine, ours,
     script::{contract, fill, run},
 };
 
@@ -288,7 +288,7 @@ fn assert_aborts(start: &str, call: &str, reason: &Reason) -> Result<()> {
     for db in on_every_engine() {
         fill(&db)?;
         let before = db.query("chain", |all| all)?;
-        let EosioError::Abort { intrinsic, reason: found } = ours(run(&db, &wasm).unwrap_err())
+        let EosioError::Abort { intrinsic, reason: found, .. } = ours(run(&db, &wasm).unwrap_err())
         else {
             panic!("{call} did not abort");
         };
@@ -409,9 +409,7 @@ fn a_transaction_that_ends_above_its_quota_fails() -> Result<()> {
         "kv_set(DISK, ME, 0, 1, 0, 0); kv_set(DISK, ME, 1, 1, 0, 0); kv_set(DISK, ME, 2, 1, 0, 0)",
     );
     for db in on_every_engine() {
-        let expected =
-            EosioError::QuotaExceeded { db: KVDISK, contract: ME, usage: 339, quota: 240 };
-        assert_eq!(ours(run(&db, &wasm).unwrap_err()), expected);
+        assert_eq!(exceeded(run(&db, &wasm).unwrap_err()), (KVDISK, ME, 339, 240));
         assert_eq!(db.query("chain", |all| all)?, []);
     }
     Ok(())

@@ -50,13 +50,18 @@ fn system_imports_abort(
     #[case] reason: Reason,
 ) {
     let error = run(&Database::in_memory(), &contract(script)).unwrap_err();
-    assert_eq!(ours(error), EosioError::Abort { intrinsic, reason });
+    let EosioError::Abort { intrinsic: found, reason: why, .. } = ours(error) else {
+        panic!("{script} did not abort");
+    };
+    assert_eq!((found, why), (intrinsic, reason));
 }
 
 #[test]
 fn an_unknown_import_traps_with_its_name_only_when_called() {
     let error = run(&Database::in_memory(), &contract("require_auth(ME)")).unwrap_err();
-    assert_eq!(ours(error), EosioError::UnknownImport { name: "env.require_auth".into() });
+    assert!(
+        matches!(ours(error), EosioError::UnknownImport { name, .. } if name == "env.require_auth")
+    );
 }
 
 #[test]
@@ -93,10 +98,9 @@ fn actions_share_a_transaction_but_no_buffer_iterator_or_memory() -> Result<()> 
         };
         let receiver = Name::new("nobody");
         let failed = db.update(|tx| Ok(runner.apply(tx, &[action(ME), action(receiver)])))?;
-        assert_eq!(
-            (ours(failed.unwrap_err()), usage(&db)?),
-            (EosioError::NoContract { receiver }, [0, 0])
-        );
+        let error = ours(failed.unwrap_err());
+        assert!(matches!(error, EosioError::NoContract { receiver: it, .. } if it == receiver));
+        assert_eq!(usage(&db)?, [0, 0]);
         receipts.push(db.update(|tx| runner.apply(tx, &[ME, ME, OTHER].map(action)))?);
         assert_eq!(usage(&db)?, [115, 116]);
     }
@@ -139,6 +143,10 @@ fn a_trap_is_reported(#[case] fields: &str, #[case] body: &str) {
 #[case::no_apply(wat::parse_str("(module)").unwrap())]
 #[case::another_apply(wat::parse_str(r#"(module (func (export "apply")))"#).unwrap())]
 #[case::imported_memory(module(r#"(import "env" "memory" (memory 1))"#, ""))]
+#[case::two_memories(module("(memory 1) (memory 1)", ""))]
+#[case::a_memory_of_64_bits(module("(memory i64 1)", ""))]
+#[case::simd(module("", "(drop (v128.const i64x2 0 0))"))]
+#[case::a_later_proposal(module("(func $other)", "(return_call $other)"))]
 fn what_is_no_contract_is_refused(#[case] wasm: Vec<u8>) {
     let error = ours(Runner::new(storage()).load(ME, &wasm).unwrap_err());
     assert!(matches!(error, EosioError::InvalidContract { .. }), "{error}");

@@ -1,7 +1,7 @@
-use kv_core::{Database, Error, Result};
-use kv_eosio::{EosioError, KVDISK, KVRAM, Limits, Name, Storage};
+use kv_core::{Database, Error, Memory, Result};
+use kv_eosio::{KVDISK, KVRAM, Limits, Name, Storage};
 
-use crate::{ME, OTHER, ours};
+use crate::{ME, OTHER, exceeded, ours};
 
 fn set(db: &Database, key: &[u8], value: &[u8]) -> Result<()> {
     db.update(|tx| {
@@ -36,8 +36,7 @@ fn a_contract_above_its_own_quota_can_shrink_but_not_grow() -> Result<()> {
     set(&db, b"k", b"long")?;
     db.update(|tx| storage.set_quota(tx, KVDISK, ME, Some(100)))?;
     set(&db, b"k", b"v")?;
-    let expected = EosioError::QuotaExceeded { db: KVDISK, contract: ME, usage: 115, quota: 100 };
-    assert_eq!(ours(set(&db, b"k", b"vv").unwrap_err()), expected);
+    assert_eq!(exceeded(set(&db, b"k", b"vv").unwrap_err()), (KVDISK, ME, 115, 100));
     assert_eq!(db.view(|tx| storage.quota(tx, KVDISK, OTHER))?, u64::MAX);
     db.update(|tx| storage.set_quota(tx, KVDISK, ME, None))?;
     set(&db, b"k", b"vv")
@@ -75,5 +74,16 @@ fn what_cannot_work_is_refused_at_the_start() -> Result<()> {
         Storage::new("chain").ram_limits(limits).begin(&tx, ME),
         Err(Error::InvalidInput { .. })
     ));
+    Ok(())
+}
+
+#[test]
+fn a_quota_that_cannot_be_stored_leaves_no_bucket() -> Result<()> {
+    let mut limits = kv_core::Limits::default();
+    limits.value = 7;
+    let tx = Database::builder(Memory).limits(limits).open_temporary()?.begin_write()?;
+    let outcome = Storage::new("chain").set_quota(&tx, KVRAM, ME, Some(1));
+    assert!(matches!(outcome, Err(Error::TooLarge { what: "value", .. })));
+    assert!(!tx.bucket("chain").exists()?);
     Ok(())
 }
