@@ -1,0 +1,5 @@
+//! Checks on the repository as a whole.
+
+mod fixtures;
+mod manual;
+mod repository;
