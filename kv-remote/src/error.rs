@@ -10,6 +10,7 @@
 pub enum RemoteError {
     /// The server wants a token, and was given none or another.
     #[error("the server at {address} needs a token, and it is missing or wrong")]
+    #[non_exhaustive]
     Denied {
         /// The server's `HOST:PORT`.
         address: String,
@@ -17,6 +18,7 @@ pub enum RemoteError {
 
     /// The server's certificate is not trusted, or the server does not speak TLS.
     #[error("TLS with the server at {address} failed: {reason}")]
+    #[non_exhaustive]
     Tls {
         /// The server's `HOST:PORT`.
         address: String,
@@ -24,8 +26,9 @@ pub enum RemoteError {
         reason: String,
     },
 
-    /// The server speaks another protocol, or another version of this one.
+    /// The server speaks another protocol, or a version of this one that lacks what is needed.
     #[error("cannot talk with the server at {address}: {reason}")]
+    #[non_exhaustive]
     Protocol {
         /// The server's `HOST:PORT`.
         address: String,

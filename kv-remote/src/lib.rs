@@ -20,6 +20,7 @@ mod wire;
 
 pub use cache::Cached;
 pub use kv_core;
+#[doc(no_inline)]
 pub use kv_core::*;
 #[cfg(feature = "remote")]
 pub use {
@@ -31,4 +32,5 @@ pub use {
 #[cfg(all(doctest, feature = "remote"))]
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../../docs/remote.md")]
+#[doc = include_str!("../../docs/protocol.md")]
 struct Manual;

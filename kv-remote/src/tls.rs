@@ -31,9 +31,11 @@ pub(crate) fn server_config(certificate_file: &Path, key_file: &Path) -> Result<
     config.map(Arc::new).map_err(|error| unusable(key_file, error))
 }
 
-#[expect(deprecated, reason = "the other provider adds minutes of C to every user's build")]
+/// The application's choice, if it has installed one, and otherwise *ring*.
 fn provider() -> Arc<CryptoProvider> {
-    Arc::new(rustls::crypto::ring::default_provider())
+    #[expect(deprecated, reason = "the post-quantum one adds minutes of C to every user's build")]
+    let ring = || Arc::new(rustls::crypto::ring::default_provider());
+    CryptoProvider::get_default().map_or_else(ring, Arc::clone)
 }
 
 fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>> {
@@ -44,9 +46,26 @@ fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>> {
 }
 
 fn read(path: &Path) -> Result<Vec<u8>> {
+    if path.as_os_str().is_empty() {
+        return Err(Error::invalid_input("the name of a file for TLS is empty"));
+    }
     std::fs::read(path).map_err(|error| Error::io(format!("cannot read {}", path.display()), error))
 }
 
 fn unusable(path: &Path, reason: impl Display) -> Error {
     Error::invalid_input(format!("cannot use {}: {reason}", path.display()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_provider_that_the_application_installs_is_used() {
+        let mut own = CryptoProvider::clone(&provider());
+        assert!(own.kx_groups.len() > 1 && CryptoProvider::get_default().is_none());
+        own.kx_groups.truncate(1);
+        own.install_default().unwrap();
+        assert_eq!(provider().kx_groups.len(), 1);
+    }
 }

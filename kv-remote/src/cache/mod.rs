@@ -42,6 +42,9 @@ pub struct Cached<B> {
 impl<B: Backend> Cached<B> {
     /// Gives each database that is opened a cache of `capacity` bytes. An entry counts its key, its
     /// value and 128 bytes more; one that would take over an eighth of the cache is not kept.
+    ///
+    /// [`Builder::cache_size`](kv_core::Builder::cache_size) is apart from this: it goes to the
+    /// wrapped engine, for its own cache.
     pub fn new(backend: B, capacity: usize) -> Self {
         Self { backend, capacity }
     }

@@ -80,6 +80,14 @@ impl Connection {
         self.idle_timeout.is_some_and(|timeout| self.last_sent.elapsed() >= timeout)
     }
 
+    /// Tells the server that the snapshot is still in use, if half its patience has run out.
+    pub(super) fn keep_alive(&mut self) -> Result<()> {
+        if self.idle_timeout.is_some_and(|timeout| self.last_sent.elapsed() >= timeout / 2) {
+            self.call(Request::Ping, answer::decode_nothing)?;
+        }
+        Ok(())
+    }
+
     pub(super) fn call<T>(
         &mut self,
         request: Request<'_>,
@@ -209,7 +217,7 @@ impl Connection {
     fn error_for(&self, Refusal { code, message }: Refusal) -> Error {
         let address = self.address.to_string();
         match code {
-            code::MALFORMED | code::VERSION => self.protocol_error(message),
+            code::MALFORMED | code::VERSION | code::UNSUPPORTED => self.protocol_error(message),
             code::DENIED => RemoteError::Denied { address }.into(),
             code::UNAVAILABLE => Error::unavailable(format!("{address}: {message}")),
             code::INVALID => Error::invalid_input(message),

@@ -22,15 +22,16 @@ use crate::{token::TokenSource, wire::clamp_timeout};
 /// # Errors
 /// [`Error::InvalidInput`] for a malformed address; [`Error::Unavailable`] if the server does not
 /// answer or is at a limit; a [`RemoteError`](crate::RemoteError) if the two cannot work together.
-pub fn open(address: &str) -> Result<Database> {
-    Database::builder(Remote::from_env()).open(address)
+pub fn open(address: impl AsRef<str>) -> Result<Database> {
+    Database::builder(Remote::from_env()).open(address.as_ref())
 }
 
 /// The backend that reads from a [`Server`](crate::Server). Open it at `HOST:PORT` or
 /// `remote://HOST:PORT`.
 ///
 /// Each transaction is one snapshot on the server, and holds one connection. Writes fail with
-/// [`Error::ReadOnly`].
+/// [`Error::ReadOnly`]. `default` has no token and no TLS: only [`from_env`](Self::from_env) reads
+/// the environment.
 ///
 /// ```
 /// use std::time::Duration;

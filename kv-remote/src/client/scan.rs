@@ -15,6 +15,8 @@ use crate::wire::{
 
 const FIRST_PAGE_ROWS: u64 = 16;
 const GROWTH: u64 = 4;
+/// A user can take longer over one page than the server waits, so the clock is read this often.
+const ROWS_PER_CLOCK_CHECK: u32 = 16;
 
 pub(super) struct RemoteScan<'a> {
     lease: &'a Lease,
@@ -26,6 +28,7 @@ pub(super) struct RemoteScan<'a> {
     next: usize,
     key: Range<usize>,
     value_len: usize,
+    steps: u32,
 }
 
 impl<'a> RemoteScan<'a> {
@@ -37,7 +40,16 @@ impl<'a> RemoteScan<'a> {
     ) -> Self {
         let (start, end) = (range.start.to_vec(), range.end.to_vec());
         let rest = Rest { start, end, direction, hints, fetched: 0 };
-        Self { lease, rest, asked_ahead: false, page: Vec::new(), next: 0, key: 0..0, value_len: 0 }
+        Self {
+            lease,
+            rest,
+            asked_ahead: false,
+            page: Vec::new(),
+            next: 0,
+            key: 0..0,
+            value_len: 0,
+            steps: 0,
+        }
     }
 
     /// Fetches the next page, and returns `false` if there are no more rows.
@@ -69,6 +81,10 @@ impl Scan<'_> for RemoteScan<'_> {
     fn step(&mut self) -> Result<bool> {
         if self.next == self.page.len() && !self.turn_page()? {
             return Ok(false);
+        }
+        self.steps = self.steps.wrapping_add(1);
+        if self.steps.is_multiple_of(ROWS_PER_CLOCK_CHECK) {
+            self.lease.connection().keep_alive()?;
         }
         let mut rows = &self.page[self.next..];
         let row = Row::decode(&mut rows, self.rest.hints.no_values)

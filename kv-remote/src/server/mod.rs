@@ -3,6 +3,7 @@
 mod builder;
 mod connections;
 mod outbox;
+mod read_ahead;
 mod reads;
 mod session;
 mod snapshots;
@@ -37,7 +38,7 @@ const PAUSE: Duration = Duration::from_millis(20);
 /// let server = kv_remote::serve(&db, "127.0.0.1:0")?;
 /// db.put("fruit", "fig", "ripe")?;
 ///
-/// let client = kv_remote::open(&server.url())?;
+/// let client = kv_remote::open(server.url())?;
 /// assert_eq!(client.get("fruit", "fig")?, Some(b"ripe".to_vec()));
 /// # Ok::<(), kv_remote::Error>(())
 /// ```

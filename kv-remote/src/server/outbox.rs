@@ -11,6 +11,8 @@ use crate::wire::{
 
 /// A frame's last value is sent from where the engine has it, if it is longer than this.
 const MOST_COPIED: usize = 16 << 10;
+/// A page that is held back ends before a longer value, which it would have to copy.
+const MOST_HELD: usize = 256 << 10;
 
 pub(super) struct Outbox<'a> {
     pub(super) channel: Channel,
@@ -43,7 +45,13 @@ impl<'a> Outbox<'a> {
                 answer::start_values(&mut self.frame);
             }
             answer::encode_value_len(value.map(<[u8]>::len), &mut self.frame);
-            unsent = self.append(value.unwrap_or_default(), false)?;
+            let value = value.unwrap_or_default();
+            unsent = self.frame.body_len() + value.len() < PAGE_BYTES;
+            if unsent {
+                self.frame.raw(value);
+            } else {
+                self.flush(value)?;
+            }
         }
         if unsent { self.flush(&[]) } else { Ok(()) }
     }
@@ -53,21 +61,33 @@ impl<'a> Outbox<'a> {
         &mut self,
         limit: u32,
         fill: impl FnOnce(&mut PageWriter<'_, 'a>) -> Result<()>,
-    ) -> Result<()> {
-        answer::start_page(&mut self.frame);
-        let mut page = PageWriter { outbox: self, room: limit };
-        fill(&mut page)?;
-        if page.room == 0 { Ok(()) } else { self.send(answer::mark_last_page) }
+    ) -> Result<PageSummary> {
+        let mut page = PageWriter::start(self, limit, false);
+        let outcome = fill(&mut page);
+        // Once the page has gone, an error would be taken for the answer to the next request.
+        if !page.is_closed {
+            outcome?;
+            page.outbox.send(answer::mark_last_page)?;
+        }
+        Ok(page.summary)
     }
 
-    /// Ends an entry with its value. Sends the frame if it is full, and otherwise returns `true`.
-    #[inline]
-    fn append(&mut self, value: &[u8], is_last: bool) -> Result<bool> {
-        if is_last || self.frame.body_len() + value.len() >= PAGE_BYTES {
-            return self.flush(value).map(|()| false);
+    /// As `send_page`, but the page waits for `send_held`. Returns `None` if there is none to send.
+    pub(super) fn hold_page(
+        &mut self,
+        limit: u32,
+        fill: impl FnOnce(&mut PageWriter<'_, 'a>) -> Result<()>,
+    ) -> Option<PageSummary> {
+        let mut page = PageWriter::start(self, limit, true);
+        fill(&mut page).ok()?;
+        if !page.is_closed {
+            answer::mark_last_page(&mut page.outbox.frame);
         }
-        self.frame.raw(value);
-        Ok(true)
+        (page.summary.rows > 0 || !page.is_closed).then_some(page.summary)
+    }
+
+    pub(super) fn send_held(&mut self) -> Result<()> {
+        self.flush(&[])
     }
 
     fn flush(&mut self, mut tail: &[u8]) -> Result<()> {
@@ -82,13 +102,28 @@ impl<'a> Outbox<'a> {
     }
 }
 
-pub(super) struct PageWriter<'p, 'a> {
-    outbox: &'p mut Outbox<'a>,
-    /// How many more rows it takes. At 0 it has been sent.
-    room: u32,
+#[derive(Default)]
+pub(super) struct PageSummary {
+    pub(super) rows: u32,
+    /// The last key, if the frame filled up with rows of a modest size: the mark of a long scan.
+    pub(super) filled_by: Option<Vec<u8>>,
 }
 
-impl PageWriter<'_, '_> {
+pub(super) struct PageWriter<'p, 'a> {
+    outbox: &'p mut Outbox<'a>,
+    limit: u32,
+    is_held: bool,
+    /// It takes no more rows, and unless it is held it has been sent.
+    is_closed: bool,
+    summary: PageSummary,
+}
+
+impl<'p, 'a> PageWriter<'p, 'a> {
+    fn start(outbox: &'p mut Outbox<'a>, limit: u32, is_held: bool) -> Self {
+        answer::start_page(&mut outbox.frame);
+        Self { outbox, limit, is_held, is_closed: false, summary: PageSummary::default() }
+    }
+
     /// Adds a row, and returns whether there is room for another.
     #[inline]
     pub(super) fn push(&mut self, key: &[u8], value: &[u8]) -> Result<bool> {
@@ -103,9 +138,32 @@ impl PageWriter<'_, '_> {
 
     #[inline]
     fn push_row(&mut self, row: Row<'_>) -> Result<bool> {
-        row.encode_head(&mut self.outbox.frame);
-        let has_room = self.outbox.append(row.value, self.room == 1)?;
-        self.room = if has_room { self.room - 1 } else { 0 };
-        Ok(has_room)
+        let frame = &mut self.outbox.frame;
+        if self.summary.rows + 1 == self.limit || frame.body_len() + row.len() >= PAGE_BYTES {
+            return self.close_with(row).map(|()| false);
+        }
+        row.encode_head(frame);
+        frame.raw(row.value);
+        self.summary.rows += 1;
+        Ok(true)
+    }
+
+    #[cold]
+    fn close_with(&mut self, row: Row<'_>) -> Result<()> {
+        let is_modest = row.value.len() <= MOST_HELD;
+        if is_modest || !self.is_held {
+            row.encode_head(&mut self.outbox.frame);
+            if self.is_held {
+                self.outbox.frame.raw(row.value);
+            } else {
+                self.outbox.flush(row.value)?;
+            }
+            self.summary.rows += 1;
+        }
+        if is_modest && self.summary.rows < self.limit {
+            self.summary.filled_by = Some(row.key.to_vec());
+        }
+        self.is_closed = true;
+        Ok(())
     }
 }

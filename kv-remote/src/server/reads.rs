@@ -5,7 +5,7 @@ use kv_core::{
     engine::{Direction, ScanHints, snapshot_of},
 };
 
-use super::outbox::Outbox;
+use super::outbox::{Outbox, PageWriter};
 use crate::wire::{Filter, Keys, Paging, Selection, answer};
 
 /// Reads one key at a time, so that only one value is ever held.
@@ -28,9 +28,9 @@ pub(super) fn scan(
     tx: &ReadTx,
     selection: Selection<'_>,
     Paging { direction, no_values, limit }: Paging,
-    outbox: &mut Outbox<'_>,
+    page: &mut PageWriter<'_, '_>,
 ) -> Result<()> {
-    outbox.send_page(limit, |page| match selection {
+    match selection {
         Selection::Named(filter) => {
             let query = query(tx, filter);
             let query = if direction == Direction::Backward { query.rev() } else { query };
@@ -54,7 +54,7 @@ pub(super) fn scan(
             }
             Ok(())
         }
-    })
+    }
 }
 
 pub(super) fn count(
@@ -92,7 +92,8 @@ pub(super) fn buckets(tx: &ReadTx, from: &[u8], outbox: &mut Outbox<'_>) -> Resu
             && page.push(name, &[])?
         {}
         Ok(())
-    })
+    })?;
+    Ok(())
 }
 
 fn query<'tx>(tx: &'tx ReadTx, filter: Filter<'_>) -> Query<'tx> {

@@ -10,9 +10,10 @@ use std::{
 use kv_core::{Error, ReadTx, Result};
 use rustls::{ServerConnection, StreamOwned};
 
-use super::{Shared, outbox::Outbox, reads, snapshots::Transaction};
+use super::{Shared, outbox::Outbox, read_ahead::PreparedPage, reads, snapshots::Transaction};
 use crate::wire::{
-    Channel, Frame, Hello, MAX_GREETING, MAX_REQUEST, Malformed, Request, Socket, VERSION,
+    Channel, Frame, Hello, MAX_GREETING, MAX_REQUEST, Malformed, Paging, Request, Selection,
+    Socket, VERSION,
     answer::{self, Refusal, Welcome, code},
 };
 
@@ -22,7 +23,7 @@ const GREETING_TIMEOUT: Duration = Duration::from_secs(5);
 pub(super) fn run(stream: Arc<TcpStream>, shared: &Shared) {
     let Ok(channel) = open_channel(stream, shared) else { return };
     let outbox = Outbox::new(channel, &shared.bytes_sent);
-    let mut session = Session { shared, outbox, transaction: None };
+    let mut session = Session { shared, outbox, transaction: None, prepared: None };
     if let Err(Ending::Refused(refusal)) = session.converse() {
         session.transaction = None;
         // The connection closes whether or not the client hears why.
@@ -66,6 +67,7 @@ struct Session<'a> {
     shared: &'a Shared,
     outbox: Outbox<'a>,
     transaction: Option<Transaction<'a>>,
+    prepared: Option<PreparedPage>,
 }
 
 impl<'a> Session<'a> {
@@ -75,8 +77,12 @@ impl<'a> Session<'a> {
         self.greet(&Hello::decode(&body)?)?;
         loop {
             self.receive(&mut body, MAX_REQUEST)?;
-            if let Err(error) = self.answer(Request::decode(&body)?) {
-                let refusal = refusal_for(error);
+            let prepared = self.prepared.take();
+            let outcome = match Request::decode(&body)? {
+                Some(request) => self.answer(request, prepared).map_err(refusal_for),
+                None => Err(Refusal::new(code::UNSUPPORTED, "there is no such request")),
+            };
+            if let Err(refusal) = outcome {
                 self.outbox.send(|frame| refusal.encode(frame)).map_err(|_| Ending::Gone)?;
             }
         }
@@ -106,7 +112,7 @@ impl<'a> Session<'a> {
         self.outbox.send(|frame| welcome.encode(frame)).map_err(|_| Ending::Gone)
     }
 
-    fn answer(&mut self, request: Request<'_>) -> Result<()> {
+    fn answer(&mut self, request: Request<'_>, prepared: Option<PreparedPage>) -> Result<()> {
         self.shared.requests.fetch_add((request != Request::End).into(), Relaxed);
         if let (Some(transaction), Some(name)) = (&mut self.transaction, request.bucket()) {
             transaction.admit_name(name)?;
@@ -118,9 +124,7 @@ impl<'a> Session<'a> {
                 Ok(())
             }
             Request::Get { bucket, keys } => self.read(|tx, out| reads::get(tx, bucket, keys, out)),
-            Request::Scan { selection, paging } => {
-                self.read(|tx, out| reads::scan(tx, selection, paging, out))
-            }
+            Request::Scan { selection, paging } => self.scan(selection, paging, prepared),
             Request::Count { selection, limit } => {
                 self.read(|tx, out| reads::count(tx, selection, limit, out))
             }
@@ -128,6 +132,7 @@ impl<'a> Session<'a> {
                 self.read(|tx, out| reads::estimate(tx, selection, out))
             }
             Request::Buckets { from } => self.read(|tx, out| reads::buckets(tx, from, out)),
+            Request::Ping => self.outbox.send(answer::encode_nothing),
         }
     }
 
@@ -139,8 +144,27 @@ impl<'a> Session<'a> {
         self.outbox.send(|frame| answer::encode_number(state, frame))
     }
 
+    fn scan(
+        &mut self,
+        selection: Selection<'_>,
+        paging: Paging,
+        prepared: Option<PreparedPage>,
+    ) -> Result<()> {
+        let sent = match prepared.filter(|page| page.answers(selection, paging)) {
+            Some(page) => page.send(&mut self.outbox)?,
+            None => self.read(|tx, out| {
+                out.send_page(paging.limit, |page| reads::scan(tx, selection, paging, page))
+            })?,
+        };
+        // Outside a transaction, the next request must see the commits made until it comes.
+        if let Some(Transaction { tx, .. }) = &self.transaction {
+            self.prepared = PreparedPage::after(&sent, tx, selection, paging, &mut self.outbox);
+        }
+        Ok(())
+    }
+
     /// Reads the open transaction, or else the latest commit.
-    fn read(&mut self, read: impl FnOnce(&ReadTx, &mut Outbox<'a>) -> Result<()>) -> Result<()> {
+    fn read<T>(&mut self, read: impl FnOnce(&ReadTx, &mut Outbox<'a>) -> Result<T>) -> Result<T> {
         match &self.transaction {
             Some(transaction) => read(&transaction.tx, &mut self.outbox),
             None => read(&self.shared.snapshots.begin()?.tx, &mut self.outbox),

@@ -27,6 +27,7 @@ pub(crate) mod code {
     pub(crate) const CORRUPT: u8 = 6;
     pub(crate) const EXPIRED: u8 = 7;
     pub(crate) const FAILED: u8 = 8;
+    pub(crate) const UNSUPPORTED: u8 = 9;
 }
 
 #[derive(Debug)]
@@ -70,11 +71,21 @@ impl Welcome {
         frame.start(OK).u16(self.version).u32(self.idle_timeout.as_millis() as u32);
     }
 
+    /// Ignores what follows the timeout, where later servers may add fields.
     pub(crate) fn decode(fields: &[u8]) -> Decoded<Self> {
         let mut fields = Fields(fields);
         let (version, millis) = (fields.u16()?, fields.u32()?);
-        fields.finish(Self { version, idle_timeout: Duration::from_millis(millis.into()) })
+        Ok(Self { version, idle_timeout: Duration::from_millis(millis.into()) })
     }
+}
+
+/// Answers `Ping`.
+pub(crate) fn encode_nothing(frame: &mut Frame) {
+    frame.start(OK);
+}
+
+pub(crate) fn decode_nothing(fields: &[u8]) -> Decoded<()> {
+    Fields(fields).finish(())
 }
 
 /// Answers `Begin` with the snapshot's state, or `Count`.
@@ -145,6 +156,12 @@ pub(crate) struct Row<'a> {
 impl<'a> Row<'a> {
     /// Where the key starts in an encoded row.
     pub(crate) const KEY_OFFSET: usize = size_of::<u16>();
+
+    /// Returns its encoded length.
+    #[inline]
+    pub(crate) fn len(self) -> usize {
+        Self::KEY_OFFSET + self.key.len() + size_of::<u32>() + self.value.len()
+    }
 
     /// Encodes all but the value, which must follow.
     #[inline]

@@ -9,7 +9,7 @@ pub(super) type Decoded<T> = Result<T, Malformed>;
 pub(super) const LENGTH_BYTES: usize = 4;
 
 /// A frame being written. Its buffer is reused.
-#[derive(Default)]
+#[derive(Default, PartialEq, Eq)]
 pub(crate) struct Frame(Vec<u8>);
 
 impl Frame {

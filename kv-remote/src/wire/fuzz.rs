@@ -36,8 +36,7 @@ fn body(encode: impl FnOnce(&mut Frame)) -> Vec<u8> {
 }
 
 fn send(channel: &mut Channel, body: &[u8]) -> std::io::Result<()> {
-    let (tag, rest) = body.split_first().unwrap_or((&0, &[]));
-    channel.send(Frame::default().start(*tag).raw(rest), &[])
+    channel.send(Frame::default().raw(&[0; fields::LENGTH_BYTES]).raw(body), &[])
 }
 
 fn channel(stream: TcpStream) -> Channel {
@@ -68,7 +67,8 @@ fn mutant_of(rng: &mut Rng, corpus: &[Vec<u8>]) -> Vec<u8> {
 fn requests() -> Vec<Vec<u8>> {
     let filter = Filter { bucket: b"b", prefix: b"c", from: b"cc", to: Some(b"x"), match_bits: 7 };
     let longest = KeyRange { start: &[0x10; MAX_KEY], end: &[0xff; MAX_KEY] };
-    let mut requests = vec![Request::Begin, Request::End, Request::Buckets { from: b"a" }];
+    let mut requests =
+        vec![Request::Begin, Request::End, Request::Ping, Request::Buckets { from: b"a" }];
     for selection in [Selection::Flat(RANGE), Selection::Flat(longest), Selection::Named(filter)] {
         requests.push(Request::Scan { selection, paging: PAGING });
         requests.push(Request::Count { selection, limit: 5 });
@@ -114,7 +114,7 @@ fn a_request_that_decodes_is_canonical_and_fit_for_an_engine() {
         assert!(Hello::decode(&greeting).is_err() || greeting.starts_with(b"\x01KVRP"));
 
         let bytes = mutant_of(&mut rng, &corpus);
-        let Ok(request) = Request::decode(&bytes) else { continue };
+        let Ok(Some(request)) = Request::decode(&bytes) else { continue };
         accepted += 1;
         assert_eq!(body(|frame| request.encode(frame)), bytes);
         match request {
@@ -144,7 +144,7 @@ fn an_answer_that_decodes_keeps_to_what_was_asked() {
             Err(_) => continue,
         };
         assert_eq!(answer::decode_number(fields).is_ok(), fields.len() == 8);
-        assert_eq!(Welcome::decode(fields).is_ok(), fields.len() == 6);
+        assert_eq!(Welcome::decode(fields).is_ok(), fields.len() >= 6);
         assert!(answer::decode_estimate(fields).is_err() || fields.len() == 17);
         let mut values = Vec::new();
         if answer::decode_values(fields, &mut values, 2).is_ok() {
@@ -178,7 +178,7 @@ fn a_server_answers_every_mutated_request() -> Result<()> {
         });
         send(channel, &bytes)?;
         let request = Request::decode(&bytes);
-        if request != Ok(Request::End) {
+        if request != Ok(Some(Request::End)) {
             // A session that panicked would close the connection without a word.
             channel.receive(&mut reply, MAX_ANSWER)?;
             assert_eq!(reply[0] == answer::code::MALFORMED, request.is_err(), "{bytes:?}");

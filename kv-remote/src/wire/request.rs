@@ -15,6 +15,7 @@ const SCAN: u8 = 5;
 const COUNT: u8 = 6;
 const ESTIMATE: u8 = 7;
 const BUCKETS: u8 = 8;
+const PING: u8 = 9;
 
 const MAGIC: &[u8] = b"KVRP";
 
@@ -63,6 +64,7 @@ pub(crate) enum Request<'a> {
     Buckets {
         from: &'a [u8],
     },
+    Ping,
 }
 
 impl<'a> Request<'a> {
@@ -90,6 +92,7 @@ impl<'a> Request<'a> {
             Self::Count { selection, limit } => selection.encode(frame.start(COUNT)).u64(limit),
             Self::Estimate { selection } => selection.encode(frame.start(ESTIMATE)),
             Self::Buckets { from } => frame.start(BUCKETS).bytes(from),
+            Self::Ping => frame.start(PING),
         };
     }
 
@@ -104,7 +107,8 @@ impl<'a> Request<'a> {
         count
     }
 
-    pub(crate) fn decode(body: &'a [u8]) -> Decoded<Self> {
+    /// Returns `None` for a request that is not known, as one from a later client may be.
+    pub(crate) fn decode(body: &'a [u8]) -> Decoded<Option<Self>> {
         let mut fields = Fields(body);
         let request = match fields.u8()? {
             BEGIN => Self::Begin,
@@ -122,9 +126,11 @@ impl<'a> Request<'a> {
             }
             ESTIMATE => Self::Estimate { selection: Selection::decode(&mut fields)? },
             BUCKETS => Self::Buckets { from: fields.bytes()? },
-            _ => return Err(Malformed("there is no such request")),
+            PING => Self::Ping,
+            HELLO => return Err(Malformed("the greeting comes only once")),
+            _ => return Ok(None),
         };
-        fields.finish(request)
+        fields.finish(Some(request))
     }
 }
 
@@ -166,6 +172,20 @@ pub(crate) struct Filter<'a> {
 }
 
 impl<'a> Selection<'a> {
+    /// Moves the bound that a scan starts from. Returns `None` if no valid flat range is left.
+    pub(crate) fn resumed_at(mut self, bound: &'a [u8], direction: Direction) -> Option<Self> {
+        match (&mut self, direction) {
+            (Self::Flat(range), Direction::Forward) => range.start = bound,
+            (Self::Flat(range), Direction::Backward) => range.end = bound,
+            (Self::Named(filter), Direction::Forward) => filter.from = bound,
+            (Self::Named(filter), Direction::Backward) => filter.to = Some(bound),
+        }
+        match self {
+            Self::Flat(range) if range.start >= range.end || bound.len() > MAX_KEY => None,
+            _ => Some(self),
+        }
+    }
+
     fn encode(self, frame: &mut Frame) -> &mut Frame {
         match self {
             Self::Flat(range) => frame.optional(None).bytes(range.start).bytes(range.end),

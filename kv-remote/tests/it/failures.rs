@@ -94,6 +94,16 @@ fn another_protocol_or_version_is_named() {
 }
 
 #[test]
+fn a_later_server_may_say_more_in_its_welcome() {
+    let script = |raw: &mut Raw| {
+        raw.call(&[WELCOME, b"more"].concat());
+        raw.send(b"\x09no flat keys here");
+    };
+    let error = remote_error(open_on_mock(Duration::MAX, script));
+    assert!(matches!(error, RemoteError::Protocol { reason, .. } if reason == "no flat keys here"));
+}
+
+#[test]
 fn the_servers_errors_keep_their_kind_and_lose_their_control_characters() {
     let error_for = |answer: &[u8]| {
         let script = |raw: &mut Raw| {

@@ -1,6 +1,10 @@
 //! Clients that misbehave, and servers that are full.
 
-use std::{io::Write, thread, time::Duration};
+use std::{
+    io::Write,
+    thread,
+    time::{Duration, Instant},
+};
 
 use kv_remote::{Error, Result, Server, serve};
 
@@ -16,6 +20,7 @@ fn a_bad_or_vanished_client_loses_its_snapshot_and_disturbs_no_other() -> Result
     for (request, reason) in [
         (&b""[..], "ends inside a field"),
         (b"\x02\0", "left over"),
+        (HELLO, "only once"),
         (b"\x04\0\0\0", "empty or too long"),
         (&too_long, "empty or too long"),
         (b"\x07\0\0\x01b\0\x01a", "does not start below its end"),
@@ -96,6 +101,20 @@ fn an_idle_transaction_expires_and_the_next_one_works() -> Result<()> {
         assert!(matches!(tx.bucket("b").get([0; 4]), Err(Error::SnapshotExpired)));
     }
     assert!(client.get("b", [0; 4])?.is_some());
+    Ok(())
+}
+
+#[test]
+fn a_slow_reader_of_one_long_page_keeps_its_snapshot() -> Result<()> {
+    let idle = SHORT * 4;
+    let server = Server::builder(&filled(1000, 1)).idle_timeout(idle).listen(ANY_PORT)?;
+    let tx = connect(&server)?.begin_read()?;
+    let start = Instant::now();
+    for (row, n) in tx.bucket("b").query().prefetch(900).into_iter().zip(1..) {
+        row?;
+        thread::sleep((idle * n / 600).saturating_sub(start.elapsed()) * u32::from(n < 900));
+    }
+    assert!(start.elapsed() > idle && tx.bucket("b").contains([0; 4])?);
     Ok(())
 }
 

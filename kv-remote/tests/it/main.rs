@@ -10,6 +10,8 @@ mod limits;
 #[cfg(feature = "system-tests")]
 mod python;
 #[cfg(feature = "remote")]
+mod read_ahead;
+#[cfg(feature = "remote")]
 mod reading;
 #[cfg(feature = "remote")]
 mod support;

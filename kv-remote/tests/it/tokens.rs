@@ -40,7 +40,7 @@ fn an_unusable_token_starts_no_server() -> Result<()> {
 fn a_token_is_never_printed() -> Result<()> {
     let builder = Server::builder(&Database::in_memory()).token("sesame");
     let (server, remote) = (builder.listen(ANY_PORT)?, Remote::default().token("sesame"));
-    let in_url = kv_remote::open(&format!("sesame@{}", server.address())).unwrap_err();
+    let in_url = kv_remote::open(format!("sesame@{}", server.address())).unwrap_err();
     let printed = format!("{builder:?} {server:?} {remote:?} {in_url}");
     assert!(!printed.contains("sesame") && !printed.contains("115, 101"), "{printed}");
     Ok(())

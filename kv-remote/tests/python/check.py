@@ -18,6 +18,7 @@ same((client.version, client.idle_ms), (1, 60_000))
 same(client.get(b"fruit", b"kiwi", b"lime", b"filbert", b""), [b"hard", None, b"", b"none"])
 
 client.begin()
+client.ping()
 same(client.buckets(), [b"%0255d" % n for n in range(4100)] + [b"b", b"fruit"])
 same(list(client.scan(Selection(b"fruit", prefix=b"fi"))), [(b"fig", b"ripe"), (b"filbert", b"")])
 same(list(client.scan(Selection(b"fruit", stop=b"fil"), no_values=True)), [(b"", 4), (b"fig", 4)])

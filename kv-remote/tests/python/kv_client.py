@@ -5,7 +5,7 @@ import ssl
 import struct
 from dataclasses import dataclass, replace
 
-HELLO, BEGIN, END, GET, SCAN, COUNT, ESTIMATE, BUCKETS = range(1, 9)
+HELLO, BEGIN, END, GET, SCAN, COUNT, ESTIMATE, BUCKETS, PING = range(1, 10)
 ABSENT = 0xFFFFFFFF
 
 
@@ -57,13 +57,16 @@ class Client:
             self._socket = context.wrap_socket(self._socket, server_hostname=host)
         self._reader = self._socket.makefile("rb")
         welcome = self._call(HELLO, b"KVRP" + struct.pack(">H", 1) + _bytes(token))
-        self.version, self.idle_ms = struct.unpack(">HI", welcome)
+        self.version, self.idle_ms = struct.unpack_from(">HI", welcome)
 
     def begin(self):
         return struct.unpack(">Q", self._call(BEGIN))[0]
 
     def end(self):
         self._send(END)
+
+    def ping(self):
+        self._call(PING)
 
     def get(self, bucket, *keys):
         self._send(GET, _optional(bucket) + b"".join(map(_bytes, keys)))
