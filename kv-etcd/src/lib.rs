@@ -8,8 +8,9 @@
 mod etcd;
 
 #[cfg(feature = "etcd")]
-pub use etcd::{Etcd, open};
+pub use etcd::{Etcd, EtcdError, open};
 pub use kv_core;
+#[doc(no_inline)]
 pub use kv_core::*;
 
 #[cfg(all(doctest, feature = "etcd"))]

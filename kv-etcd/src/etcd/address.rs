@@ -1,4 +1,4 @@
-use std::str::FromStr;
+use std::{num::NonZeroU16, str::FromStr};
 
 use kv_core::{Error, Result};
 
@@ -26,6 +26,8 @@ impl FromStr for Address {
         let (members, prefix) = address
             .trim_start_matches("//")
             .split_once('/')
+            // `app/` must not be taken for a new, empty database beside `app`.
+            .map(|(members, prefix)| (members, prefix.trim_end_matches('/')))
             .filter(|(_, prefix)| !prefix.is_empty())
             .ok_or_else(|| bad("the address has no prefix"))?;
         if prefix.len() > MAX_PREFIX || prefix.contains('\0') {
@@ -38,7 +40,7 @@ impl FromStr for Address {
         let is_member = |member: &str| {
             member
                 .rsplit_once(':')
-                .is_some_and(|(host, port)| is_host(host) && port.parse::<u16>().is_ok())
+                .is_some_and(|(host, port)| is_host(host) && port.parse::<NonZeroU16>().is_ok())
         };
         let members: Vec<_> = members.split(',').map(str::to_owned).collect();
         if members.len() > MAX_MEMBERS || !members.iter().all(|member| is_member(member)) {
@@ -74,5 +76,20 @@ impl Keyspace {
     /// A range that holds all the data and all the guards.
     pub(super) fn data_and_guards(&self) -> (Vec<u8>, Vec<u8>) {
         (self.data(&[]), [&self.0, &b"h"[..]].concat())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_spelling_of_an_address_names_the_same_keys() {
+        for text in ["a:1,b:2/x/y", "//a:1,b:2/x/y", "etcd://a:1,b:2/x/y", "a:1,b:2/x/y/"] {
+            let Address { members, keyspace } = text.parse().unwrap();
+            assert_eq!(members, ["a:1", "b:2"], "{text}");
+            assert_eq!(keyspace.data(b"k"), b"x/y/\0dk", "{text}");
+        }
+        assert!("a:1//".parse::<Address>().is_err() && "a:0/x".parse::<Address>().is_err());
     }
 }

@@ -107,7 +107,11 @@ impl Client {
                 Kind::Unanswered => resend != Resend::IfNotApplied,
                 Kind::Busy => true,
                 Kind::TokenExpired => self.token.lock().take().is_some() || self.user.is_some(),
-                Kind::Compacted | Kind::NoSpace | Kind::Refused => false,
+                Kind::Compacted
+                | Kind::NoSpace
+                | Kind::Denied
+                | Kind::Untrusted
+                | Kind::Refused => false,
             };
             if !again || Instant::now() >= deadline {
                 return Err(failure);

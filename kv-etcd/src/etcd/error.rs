@@ -4,10 +4,51 @@ use kv_core::Error;
 
 use super::wire::Status;
 
+/// Why a cluster and this client cannot work together, which trying again does not cure. It travels
+/// in [`Error::Custom`].
+///
+/// A commit that is refused so gives [`Error::Unavailable`] with the same text, as that promises
+/// that nothing was stored.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum EtcdError {
+    /// The user or password is missing or wrong, or the user may not reach the prefix.
+    #[error("etcd at {address} denied access: {reason}")]
+    #[non_exhaustive]
+    Denied {
+        /// The member's `HOST:PORT`.
+        address: String,
+        /// What it said.
+        reason: String,
+    },
+
+    /// One side does not trust the other's certificate.
+    #[error("TLS with etcd at {address} failed: {reason}")]
+    #[non_exhaustive]
+    Tls {
+        /// The member's `HOST:PORT`.
+        address: String,
+        /// What was wrong.
+        reason: String,
+    },
+}
+
+impl From<EtcdError> for Error {
+    fn from(error: EtcdError) -> Self {
+        Self::custom(error)
+    }
+}
+
+/// Makes the error of a refused commit one that promises that nothing was stored.
+pub(super) fn as_not_stored(error: Error) -> Error {
+    error.downcast_ref::<EtcdError>().cloned().map_or(error, Error::unavailable)
+}
+
 /// How a request failed.
 #[derive(Debug)]
 pub(super) struct Failure {
     pub(super) kind: Kind,
+    member: String,
     message: String,
 }
 
@@ -23,7 +64,9 @@ pub(super) enum Kind {
     Compacted,
     /// The cluster is over its quota. The request that takes it there is applied all the same.
     NoSpace,
-    /// It was refused, and would be again.
+    Denied,
+    Untrusted,
+    /// It was refused for another reason, and would be again.
     Refused,
 }
 
@@ -31,10 +74,7 @@ impl Failure {
     pub(super) fn new(kind: Kind, member: &str, message: impl std::fmt::Display) -> Self {
         // What a server says must not reach a terminal as control characters.
         let message = message.to_string().chars().take(300).collect::<String>();
-        Self {
-            kind,
-            message: format!("etcd at {member}: {}", message.replace(char::is_control, " ")),
-        }
+        Self { kind, member: member.to_owned(), message: message.replace(char::is_control, " ") }
     }
 
     pub(super) fn of_transport(member: &str, error: &ureq::Error) -> Self {
@@ -50,9 +90,9 @@ impl Failure {
                     .and_then(|it| it.downcast_ref())
                     .is_some_and(is_handshake_failure) =>
             {
-                Kind::Refused
+                Kind::Untrusted
             }
-            Rustls(error) if is_handshake_failure(error) => Kind::Refused,
+            Rustls(error) if is_handshake_failure(error) => Kind::Untrusted,
             BadUri(_) | Http(_) | Tls(_) => Kind::Refused,
             _ => Kind::Unanswered,
         };
@@ -82,8 +122,13 @@ impl Failure {
             OUT_OF_RANGE if says("compacted") => Kind::Compacted,
             RESOURCE_EXHAUSTED if says("space exceeded") => Kind::NoSpace,
             RESOURCE_EXHAUSTED if says("too many requests") => Kind::Busy,
-            INVALID_ARGUMENT | PERMISSION_DENIED | RESOURCE_EXHAUSTED | FAILED_PRECONDITION
-            | OUT_OF_RANGE => Kind::Refused,
+            PERMISSION_DENIED => Kind::Denied,
+            INVALID_ARGUMENT if says("authentication failed") || says("user name is empty") => {
+                Kind::Denied
+            }
+            INVALID_ARGUMENT | RESOURCE_EXHAUSTED | FAILED_PRECONDITION | OUT_OF_RANGE => {
+                Kind::Refused
+            }
             _ => Kind::Unanswered,
         };
         Self::new(kind, member, message)
@@ -103,11 +148,13 @@ fn is_handshake_failure(error: &rustls::Error) -> bool {
 
 /// For a request that changed nothing.
 impl From<Failure> for Error {
-    fn from(failure: Failure) -> Self {
-        match failure.kind {
+    fn from(Failure { kind, member: address, message: reason }: Failure) -> Self {
+        match kind {
             Kind::Compacted => Self::SnapshotExpired,
-            Kind::NoSpace => Self::full(failure.message),
-            _ => Self::unavailable(failure.message),
+            Kind::Denied => EtcdError::Denied { address, reason }.into(),
+            Kind::Untrusted => EtcdError::Tls { address, reason }.into(),
+            Kind::NoSpace => Self::full(format!("etcd at {address}: {reason}")),
+            _ => Self::unavailable(format!("etcd at {address}: {reason}")),
         }
     }
 }

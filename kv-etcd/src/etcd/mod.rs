@@ -10,34 +10,40 @@ mod tls;
 mod txn;
 mod wire;
 
-use std::{env, fmt, path::PathBuf, sync::Arc, time::Duration};
+use std::{env, ffi::OsString, fmt, path::PathBuf, sync::Arc, time::Duration};
 
 use kv_core::{
-    Database, Durability, Error, Limits, Result,
+    Database, Durability, Limits, Result,
     engine::{
         Backend, Batch, Capabilities, Condition, Engine, OpenOptions, Sharing, Snapshot, Storage,
     },
 };
 
+pub use self::error::EtcdError;
 use self::{
     address::{Address, Keyspace},
     client::Client,
     commit::Committer,
+    error::as_not_stored,
     snapshot::EtcdSnapshot,
     txn::ServerLimits,
 };
 
-/// Opens or creates the database at `HOST:PORT[,HOST:PORT…]/PREFIX`, with the options of
-/// [`Etcd::from_env`].
+/// Opens or creates the database at `HOST:PORT[,HOST:PORT…]/PREFIX`, with or without `etcd://`
+/// before it, with the options of [`Etcd::from_env`].
 ///
 /// # Errors
-/// [`Error::InvalidInput`] for a malformed address; [`Error::Unavailable`] if no member answers, or
-/// none accepts the credentials.
-pub fn open(address: &str) -> Result<Database> {
-    Database::builder(Etcd::from_env()).open(address)
+/// [`Error::InvalidInput`](crate::Error::InvalidInput) for a malformed address;
+/// [`Error::Unavailable`](crate::Error::Unavailable) if no member answers; an
+/// [`EtcdError`] if the credentials or a certificate are refused.
+pub fn open(address: impl AsRef<str>) -> Result<Database> {
+    Database::builder(Etcd::from_env()).open(address.as_ref())
 }
 
-/// The etcd backend, for version 3.4 and later. Open it at `HOST:PORT[,HOST:PORT…]/PREFIX`.
+/// The etcd backend, for version 3.4 and later. Open it at `HOST:PORT[,HOST:PORT…]/PREFIX`, with or
+/// without `etcd://` before it.
+///
+/// `default` has no TLS and no user: only [`from_env`](Self::from_env) reads the environment.
 ///
 /// ```no_run
 /// use kv_etcd::{Database, Etcd};
@@ -84,15 +90,21 @@ impl Default for Etcd {
 impl Etcd {
     /// The defaults, with TLS and the user as these variables say, if they are set:
     /// `KV_ETCD_CA_FILE`, `KV_ETCD_CERT_FILE` with `KV_ETCD_KEY_FILE`, and `KV_ETCD_USER` with
-    /// `KV_ETCD_PASSWORD`.
+    /// `KV_ETCD_PASSWORD`. An empty file name is an error when the database opens, so that a slip
+    /// does not turn TLS off.
     pub fn from_env() -> Self {
-        let path = |name| env::var_os(name).filter(|path| !path.is_empty()).map(PathBuf::from);
+        Self::from_variables(env::var_os)
+    }
+
+    fn from_variables(variable: impl Fn(&'static str) -> Option<OsString>) -> Self {
+        let path = |name| variable(name).map(PathBuf::from);
+        let text = |name| variable(name).map(|text| text.to_string_lossy().into_owned());
         let identity = path("KV_ETCD_CERT_FILE").map(|certificate| {
             let key = path("KV_ETCD_KEY_FILE").unwrap_or_else(|| certificate.clone());
             (certificate, key)
         });
-        let name = env::var("KV_ETCD_USER").ok().filter(|name| !name.is_empty());
-        let password = env::var("KV_ETCD_PASSWORD").unwrap_or_default();
+        let name = text("KV_ETCD_USER").filter(|name| !name.is_empty());
+        let password = text("KV_ETCD_PASSWORD").unwrap_or_default();
         let user = name.map(|name| User { name, password });
         Self { ca_file: path("KV_ETCD_CA_FILE"), identity, user, ..Self::default() }
     }
@@ -181,12 +193,12 @@ impl Engine for EtcdEngine {
         Ok(Box::new(EtcdSnapshot::take(Arc::clone(&self.cluster))?))
     }
 
-    fn commit(&self, batch: &Batch<'_>, _: Durability) -> Result<()> {
-        self.committer.commit(batch, &[]).map(drop)
+    fn commit(&self, batch: &Batch<'_>, durability: Durability) -> Result<()> {
+        self.commit_if(batch, &[], durability).map(drop)
     }
 
     fn commit_if(&self, batch: &Batch<'_>, given: &[Condition<'_>], _: Durability) -> Result<u64> {
-        self.committer.commit(batch, given)
+        self.committer.commit(batch, given).map_err(as_not_stored)
     }
 
     fn get_latest(&self, keys: &[&[u8]]) -> Result<Vec<Option<Vec<u8>>>> {
@@ -194,12 +206,24 @@ impl Engine for EtcdEngine {
     }
 
     /// Every commit is durable when it returns.
-    fn flush(&self) -> Result<(), Error> {
+    fn flush(&self) -> Result<()> {
         Ok(())
     }
 
     fn close(self: Box<Self>) -> Result<()> {
         self.committer.close();
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_empty_ca_file_variable_does_not_turn_tls_off() {
+        let etcd = Etcd::from_variables(|name| (name == "KV_ETCD_CA_FILE").then(OsString::new));
+        assert!(tls::config(&etcd).is_err());
+        assert!(tls::config(&Etcd::from_variables(|_| None)).unwrap().is_none());
     }
 }

@@ -2,6 +2,7 @@ use std::{path::Path, sync::Arc};
 
 use kv_core::{Error, Result};
 use rustls::{
+    crypto::CryptoProvider,
     pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
     sign::CertifiedKey,
 };
@@ -9,9 +10,11 @@ use ureq::tls::{Certificate, ClientCert, PrivateKey, RootCerts, TlsConfig};
 
 use super::Etcd;
 
-#[expect(deprecated, reason = "the other provider adds minutes of C to every user's build")]
-pub(super) fn provider() -> rustls::crypto::CryptoProvider {
-    rustls::crypto::ring::default_provider()
+/// The application's choice, if it has installed one, and otherwise *ring*.
+pub(super) fn provider() -> Arc<CryptoProvider> {
+    #[expect(deprecated, reason = "the post-quantum one adds minutes of C to every user's build")]
+    let ring = || Arc::new(rustls::crypto::ring::default_provider());
+    CryptoProvider::get_default().map_or_else(ring, Arc::clone)
 }
 
 /// Returns `None` if the connection is to be plain.
@@ -22,7 +25,7 @@ pub(super) fn config(options: &Etcd) -> Result<Option<TlsConfig>> {
             None => Ok(None),
         };
     };
-    let provider = Arc::new(provider());
+    let provider = provider();
     let identity = options.identity.as_ref().map(|(certificate_file, key_file)| {
         let (chain, pem) = (certificates(certificate_file)?, read(key_file)?);
         // ureq would panic on a key that does not fit.
@@ -40,6 +43,9 @@ pub(super) fn config(options: &Etcd) -> Result<Option<TlsConfig>> {
 }
 
 fn read(path: &Path) -> Result<Vec<u8>> {
+    if path.as_os_str().is_empty() {
+        return Err(Error::invalid_input("the name of a file for TLS is empty"));
+    }
     std::fs::read(path).map_err(|error| Error::io(format!("cannot read {}", path.display()), error))
 }
 
@@ -56,4 +62,18 @@ fn for_ureq(chain: &[CertificateDer<'_>]) -> Vec<Certificate<'static>> {
 
 fn unusable(path: &Path, reason: impl std::fmt::Display) -> Error {
     Error::invalid_input(format!("cannot use {}: {reason}", path.display()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_provider_that_the_application_installs_is_used() {
+        let mut own = CryptoProvider::clone(&provider());
+        assert!(own.kx_groups.len() > 1 && CryptoProvider::get_default().is_none());
+        own.kx_groups.truncate(1);
+        own.install_default().unwrap();
+        assert_eq!(provider().kx_groups.len(), 1);
+    }
 }

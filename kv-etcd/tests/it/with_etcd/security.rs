@@ -1,23 +1,28 @@
 use std::{path::Path, process::Command};
 
 use base64::{Engine, engine::general_purpose::STANDARD};
-use kv_etcd::{Database, Error, Etcd, Result};
+use kv_etcd::{Database, Error, Etcd, EtcdError, Result};
 use serde_json::json;
 
 use super::{Server, server::PATIENCE};
 
 fn assert_refused(etcd: Etcd, address: &str, reason: &str) {
     let error = Database::builder(etcd).open(address).unwrap_err();
-    assert!(
-        matches!(error, Error::Unavailable { .. }) && error.to_string().contains(reason),
-        "{error}"
-    );
+    let is_tls = reason.contains("ertificate");
+    let fits = match error.downcast_ref() {
+        Some(EtcdError::Tls { .. }) => is_tls,
+        Some(EtcdError::Denied { .. }) => !is_tls,
+        _ => false,
+    };
+    assert!(fits && error.to_string().contains(reason), "{error}");
 }
 
 #[test]
 fn a_user_reaches_only_its_prefix_and_logs_in_again_when_its_token_expires() -> Result<()> {
     let server = Server::start(&["--bcrypt-cost=4", "--auth-token-ttl=1"]);
     let range = json!({"permType": "READWRITE", "key": STANDARD.encode("app/"), "range_end": STANDARD.encode("app0")});
+    let mut readable = range.clone();
+    readable["permType"] = "READ".into();
     for (method, request) in [
         ("user/add", json!({"name": "root", "password": "root"})),
         ("role/add", json!({"name": "root"})),
@@ -26,6 +31,10 @@ fn a_user_reaches_only_its_prefix_and_logs_in_again_when_its_token_expires() -> 
         ("role/add", json!({"name": "app"})),
         ("role/grant", json!({"name": "app", "perm": range})),
         ("user/grant", json!({"user": "ada", "role": "app"})),
+        ("user/add", json!({"name": "bob", "password": "secret"})),
+        ("role/add", json!({"name": "reader"})),
+        ("role/grant", json!({"name": "reader", "perm": readable})),
+        ("user/grant", json!({"user": "bob", "role": "reader"})),
         ("enable", json!({})),
     ] {
         server.call(&format!("auth/{method}"), &request).unwrap();
@@ -43,11 +52,19 @@ fn a_user_reaches_only_its_prefix_and_logs_in_again_when_its_token_expires() -> 
         "permission denied",
     );
 
-    let db = Database::builder(etcd.user("ada", "secret")).open(server.address("app"))?;
+    let db = Database::builder(etcd.clone().user("ada", "secret")).open(server.address("app"))?;
     db.put("b", "1", "")?;
     std::thread::sleep(std::time::Duration::from_millis(2500));
     db.put("b", "2", "")?;
     assert_eq!(db.check()?.keys, 2);
+
+    // A denied commit is known not to be stored, so the handle needs no recovery.
+    let reader = Database::builder(etcd.user("bob", "secret")).open(server.address("app"))?;
+    for _ in 0..2 {
+        let error = reader.put("b", "3", "").unwrap_err();
+        assert!(matches!(error, Error::Unavailable { .. }), "{error}");
+        assert!(error.to_string().contains("permission denied"), "{error}");
+    }
     Ok(())
 }
 
