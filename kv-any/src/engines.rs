@@ -31,7 +31,7 @@ const ENGINES: &[(&str, Option<Factory>)] = &[
     engine!("etcd", kv_etcd::Etcd::from_env()),
 ];
 
-/// Returns the engine called `name`, with its default tuning.
+/// Returns the backend of the engine called `name`, with its default tuning.
 ///
 /// # Errors
 /// [`UrlError::UnknownEngine`], or [`UrlError::EngineLeftOut`] if its feature is off.

@@ -13,13 +13,15 @@
 pub enum UrlError {
     /// No engine has the name.
     #[error("there is no engine called {name:?}; this build has {}", crate::engines().join(", "))]
+    #[non_exhaustive]
     UnknownEngine {
         /// The name that was given.
         name: String,
     },
 
     /// The engine's feature, which has the engine's name, was off when `kv-any` was built.
-    #[error("the {name} engine is not in this build; turn on the `{name}` feature of kv-any")]
+    #[error("the {name} engine is not in this build; build again with the Cargo feature `{name}`")]
+    #[non_exhaustive]
     EngineLeftOut {
         /// The name of the engine and of its feature.
         name: &'static str,
@@ -27,7 +29,8 @@ pub enum UrlError {
 
     /// The text does not say where the database is.
     #[error("cannot open {url:?}: {reason}")]
-    Malformed {
+    #[non_exhaustive]
+    InvalidUrl {
         /// The text that was given.
         url: String,
         /// What is wrong with it.

@@ -7,6 +7,7 @@ mod location;
 pub use engines::{backend, embedded_engines, engines};
 pub use error::UrlError;
 pub use kv_core;
+#[doc(no_inline)]
 pub use kv_core::*;
 pub use location::{Location, open};
 

@@ -56,11 +56,11 @@ impl Location {
     ///
     /// # Errors
     /// [`UrlError::UnknownEngine`] and [`UrlError::EngineLeftOut`] for the part before the colon.
-    /// [`UrlError::Malformed`] if a path or address is missing, if `memory:` has one, or for
+    /// [`UrlError::InvalidUrl`] if a path or address is missing, if `memory:` has one, or for
     /// `ENGINE://name`, which would be the path `/name`.
     pub fn parse(url: impl AsRef<OsStr>) -> Result<Self> {
         let url = url.as_ref();
-        let malformed = |reason| UrlError::Malformed { url: url.display().to_string(), reason };
+        let malformed = |reason| UrlError::InvalidUrl { url: url.display().to_string(), reason };
         if url.is_empty() {
             return Err(malformed("give a URL such as lmdb:PATH, or the path of a database").into());
         }
@@ -97,7 +97,7 @@ impl Location {
         }
     }
 
-    /// Returns the engine, with its default tuning.
+    /// Returns the engine's backend, with its default tuning.
     ///
     /// # Errors
     /// Those of [`engine`](Self::engine), and those of [`backend`] for the name in a marker.
@@ -119,7 +119,8 @@ impl Location {
         self.open_with(|builder| builder)
     }
 
-    /// Opens the database with the options that `configure` sets.
+    /// Opens the database with the options that `configure` sets. Whatever they are, a bare path
+    /// must hold a database already.
     ///
     /// # Errors
     /// Those of [`backend`](Self::backend) and [`Builder::open`].

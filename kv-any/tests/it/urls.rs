@@ -121,7 +121,7 @@ fn a_path_need_not_be_unicode() -> Result<()> {
 fn malformed_urls_are_refused() {
     let directories = persistent_engines().flat_map(|e| [format!("{e}:"), format!("{e}://app")]);
     for url in directories.chain(["".into(), "memory:app".into()]) {
-        assert!(matches!(refusal(&url), Some(UrlError::Malformed { .. })), "{url}");
+        assert!(matches!(refusal(&url), Some(UrlError::InvalidUrl { .. })), "{url}");
     }
 }
 
@@ -137,7 +137,7 @@ fn an_engine_left_out_names_its_feature() {
         let message = refusal(&format!("{name}:place:1")).map(|error| error.to_string());
         let expected = (!kv_any::engines().contains(&name)).then(|| {
             format!(
-                "the {name} engine is not in this build; turn on the `{name}` feature of kv-any"
+                "the {name} engine is not in this build; build again with the Cargo feature `{name}`"
             )
         });
         assert_eq!(message, expected);
