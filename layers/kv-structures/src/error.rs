@@ -21,22 +21,25 @@ use crate::{eav::Entity, versions::CommitId};
 pub enum StructureError {
     /// A sum does not fit its type.
     #[error("{what} would overflow")]
+    #[non_exhaustive]
     Overflow {
         /// What was added to, such as `"the counter"`.
         what: &'static str,
     },
 
     /// A tuple or a pattern has the wrong number of items.
-    #[error("the store holds tuples of {expected} items, not {found}")]
+    #[error("expected a tuple of {expected} items, not {found}")]
+    #[non_exhaustive]
     WrongArity {
-        /// The store's arity.
+        /// The arity of the store or predicate.
         expected: usize,
         /// How many items were given.
         found: usize,
     },
 
-    /// A filter or a projection names a variable that no pattern binds.
-    #[error("no pattern binds the variable {name:?}")]
+    /// A filter or a projection names a variable that no pattern in its scope binds.
+    #[error("no pattern in scope binds the variable {name:?}")]
+    #[non_exhaustive]
     UnknownVariable {
         /// The variable.
         name: String,
@@ -44,13 +47,15 @@ pub enum StructureError {
 
     /// There is no branch of this name.
     #[error("there is no branch {name:?}")]
-    UnknownBranch {
+    #[non_exhaustive]
+    BranchNotFound {
         /// The name that was given.
         name: String,
     },
 
     /// A branch of this name exists.
     #[error("branch {name:?} already exists")]
+    #[non_exhaustive]
     BranchExists {
         /// The name that was given.
         name: String,
@@ -58,20 +63,23 @@ pub enum StructureError {
 
     /// The store has no such commit.
     #[error("there is no commit {id}")]
-    UnknownCommit {
+    #[non_exhaustive]
+    CommitNotFound {
         /// The id that was given.
         id: CommitId,
     },
 
     /// The attribute has not been defined.
     #[error("attribute {name:?} is not defined")]
-    UnknownAttribute {
+    #[non_exhaustive]
+    AttributeNotFound {
         /// The name that was given.
         name: String,
     },
 
     /// The attribute is defined already, in another way.
     #[error("attribute {name:?} already has another definition")]
+    #[non_exhaustive]
     AttributeExists {
         /// The attribute.
         name: String,
@@ -79,6 +87,7 @@ pub enum StructureError {
 
     /// A value is not of its attribute's kind.
     #[error("attribute {attribute:?} does not take the value {value}")]
+    #[non_exhaustive]
     WrongKind {
         /// The attribute.
         attribute: String,
@@ -86,16 +95,18 @@ pub enum StructureError {
         value: String,
     },
 
-    /// The entity was never created, or was deleted.
+    /// The entity was never created, or was removed.
     #[error("there is no entity {entity}")]
-    UnknownEntity {
+    #[non_exhaustive]
+    EntityNotFound {
         /// The entity that was given.
         entity: Entity,
     },
 
     /// Another entity has this value of a unique attribute.
     #[error("attribute {attribute:?} is unique, and entity {holder} has that value")]
-    NotUnique {
+    #[non_exhaustive]
+    UniqueViolation {
         /// The attribute.
         attribute: String,
         /// The entity that has the value.
@@ -104,6 +115,7 @@ pub enum StructureError {
 
     /// The text is not a Datalog program.
     #[error("line {line}, column {column}: {reason}")]
+    #[non_exhaustive]
     Syntax {
         /// The line, from 1.
         line: usize,
@@ -115,6 +127,7 @@ pub enum StructureError {
 
     /// A variable of a rule is in none of its positive atoms, so it could be anything.
     #[error("rule `{rule}` is unsafe: no positive atom binds {variable}")]
+    #[non_exhaustive]
     UnsafeRule {
         /// The rule.
         rule: String,
@@ -124,6 +137,7 @@ pub enum StructureError {
 
     /// A predicate depends on its own negation.
     #[error("rule `{rule}` cannot be stratified: it negates {predicate}, which depends on it")]
+    #[non_exhaustive]
     Unstratifiable {
         /// The rule that holds the negation.
         rule: String,
@@ -133,6 +147,7 @@ pub enum StructureError {
 
     /// A rule uses a predicate that does not exist, or uses one wrongly.
     #[error("rule `{rule}` is invalid: {reason}")]
+    #[non_exhaustive]
     InvalidRule {
         /// The rule.
         rule: String,
@@ -142,9 +157,10 @@ pub enum StructureError {
 
     /// A query derived more facts than its program allows.
     #[error("the query derived more than {limit} facts")]
+    #[non_exhaustive]
     TooManyFacts {
         /// The program's [limit](crate::datalog::Program::max_facts).
-        limit: u32,
+        limit: u64,
     },
 }
 

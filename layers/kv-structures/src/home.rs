@@ -1,10 +1,11 @@
 //! The bucket that a structure lives in.
 
-use std::{fmt, sync::Arc};
+use std::{fmt, ops::Bound, sync::Arc};
 
 use kv_core::{
-    Bucket, BucketMut, Error, Layout, ReadTx, Result, WriteTx,
-    key::{self, Decode, Shape},
+    Bucket, BucketMut, Error, Layout, Query, ReadTx, Result, WriteTx,
+    key::{self, Decode, KeyRange, Shape},
+    next_prefix,
 };
 
 /// A bucket's name, and what must be found in it.
@@ -38,26 +39,56 @@ impl Home {
         Ok(bucket)
     }
 
-    /// Claims the bucket, for an operation that makes a single write.
-    pub(crate) fn write<'tx>(&self, tx: &'tx WriteTx) -> Result<BucketMut<'tx>> {
-        let Expected { name, layout, settings, .. } = &*self.0;
-        let bucket = tx.bucket(name);
-        let stored = bucket.claim(*layout, settings)?;
-        if *stored != *settings.as_bytes() {
-            self.check_reads(&stored)?;
-            // An enum has gained variants, which a program that lacks them must not meet.
-            bucket.set_metadata(layout.metadata(settings))?;
-        }
-        Ok(bucket)
-    }
-
-    /// Runs an operation of several writes, so that a failure leaves none of them behind.
-    pub(crate) fn edit<T>(
+    /// Claims the bucket and runs `body` on it. A failure undoes both.
+    pub(crate) fn write<T>(
         &self,
         tx: &WriteTx,
         body: impl FnOnce(BucketMut<'_>) -> Result<T>,
     ) -> Result<T> {
-        tx.nested(|tx| body(self.write(tx)?))
+        let Expected { name, layout, settings, .. } = &*self.0;
+        tx.nested(|tx| {
+            let bucket = tx.bucket(name);
+            let stored = bucket.claim(*layout, settings)?;
+            if *stored != *settings.as_bytes() {
+                self.check_reads(&stored)?;
+                // An enum has gained variants, which a program that lacks them must not meet.
+                bucket.set_metadata(layout.metadata(settings))?;
+            }
+            body(bucket)
+        })
+    }
+
+    /// Selects the keys that consist of `prefix`, a `K` in `range`, and anything after it.
+    pub(crate) fn select<'tx, K>(
+        &self,
+        tx: &'tx ReadTx,
+        prefix: &[u8],
+        range: impl KeyRange<K>,
+    ) -> Result<Query<'tx>> {
+        let (start, end) = range.encode_bounds();
+        let [start, end] = [start, end].map(|bound| bound.map(|key| [prefix, &key].concat()));
+        let query = self.read(tx)?.query().prefix(prefix);
+        let query = match start {
+            Bound::Included(start) => query.from(start),
+            Bound::Excluded(start) => match next_prefix(&start) {
+                Some(past) => query.from(past),
+                None => query.to([]),
+            },
+            Bound::Unbounded => query,
+        };
+        Ok(match end {
+            Bound::Included(end) => next_prefix(&end).into_iter().fold(query, Query::to),
+            Bound::Excluded(end) => query.to(end),
+            Bound::Unbounded => query,
+        })
+    }
+
+    pub(crate) fn key_count(&self, tx: &ReadTx) -> Result<u64> {
+        self.read(tx)?.query().count()
+    }
+
+    pub(crate) fn is_empty(&self, tx: &ReadTx) -> Result<bool> {
+        Ok(self.read(tx)?.query().no_values().first()?.is_none())
     }
 
     fn check_reads(&self, stored: &[u8]) -> Result<()> {
@@ -89,9 +120,35 @@ pub(crate) fn load<T: Decode>(bucket: &Bucket<'_>, key: impl AsRef<[u8]>) -> Res
     bucket.get(key)?.map(|value| stored(&value)).transpose()
 }
 
-/// Implements `Clone` and `Debug` for a handle, without the bounds that deriving would add.
+/// Declares a handle on members of the caller's types, with what all such handles have: `new`,
+/// `clear`, and `Clone` and `Debug` without the bounds that deriving would add.
 macro_rules! typed_handle {
-    ($name:ident<$($type:ident),*>) => {
+    (
+        $(#[$doc:meta])*
+        pub struct $name:ident<$($type:ident),*>;
+        layout = $kind:literal / $version:literal of $shape:ty;
+    ) => {
+        $(#[$doc])*
+        pub struct $name<$($type),*> {
+            home: $crate::home::Home,
+            types: std::marker::PhantomData<fn() -> $shape>,
+        }
+
+        impl<$($type: kv_core::key::Key),*> $name<$($type),*> {
+            /// Returns a handle on `bucket`, which appears with its first write.
+            pub fn new(bucket: impl AsRef<[u8]>) -> Self {
+                let layout = kv_core::Layout::new($kind, $version);
+                let shape = kv_core::key::Shape::of::<$shape>();
+                let home = $crate::home::Home::new(bucket, layout, shape);
+                Self { home, types: std::marker::PhantomData }
+            }
+
+            /// Removes everything, without reading it.
+            pub fn clear(&self, tx: &kv_core::WriteTx) -> kv_core::Result<()> {
+                self.home.write(tx, |bucket| bucket.clear())
+            }
+        }
+
         impl<$($type),*> Clone for $name<$($type),*> {
             fn clone(&self) -> Self {
                 Self { home: self.home.clone(), types: std::marker::PhantomData }

@@ -36,6 +36,10 @@
 //! | Tuples with branches and history | [`versions::VnStore`] |
 //! | Entities, and rules about them | [`eav::EntityStore`], [`datalog::Program`] |
 //!
+//! A method that reads more than once needs one snapshot. Under
+//! [`read_latest`](kv_core::TxBuilder::read_latest), a concurrent commit can make a rank, a join or
+//! a rule's answer wrong.
+//!
 //! # Errors
 //! Beside the errors of its transaction, any method can fail with:
 //!
@@ -54,7 +58,6 @@ mod entries;
 mod error;
 mod home;
 mod queue;
-mod range;
 mod ranked;
 mod sets;
 mod spatial;
@@ -65,9 +68,8 @@ pub use counter::Counter;
 pub use entries::Entries;
 pub use error::StructureError;
 pub use queue::PriorityQueue;
-pub use range::KeyRange;
 pub use ranked::{Leaderboard, RankedSet, Standing, Standings};
-pub use sets::{Bag, Members, Multimap, Set};
+pub use sets::{Bag, Counted, Members, Multimap, Set};
 pub use spatial::{Intersecting, Rect, SpatialIndex};
 
 #[cfg(doctest)]

@@ -1,52 +1,41 @@
 //! A queue keyed by priority and then by arrival.
 
-use std::marker::PhantomData;
-
 use kv_core::{
-    Bucket, Error, Layout, ReadTx, Result, Value, WriteTx,
-    key::{self, EncodesAs, Key, KeyBuf, Shape},
+    Bucket, Error, ReadTx, Result, Value, WriteTx,
+    key::{self, EncodesAs, Key, KeyBuf},
     next_prefix,
 };
 
 use crate::{
     Entries, StructureError,
-    home::{Home, stored, typed_handle},
+    home::{stored, typed_handle},
 };
 
-const LAYOUT: Layout = Layout::new("kv-structures.queue", 1);
-
-/// A queue of items of type `T` by priorities of type `P`. At both ends, items of equal priority
-/// leave in the order in which they came.
-///
-/// A push costs one seek and one write, and a pop at most two of each. Consumers in concurrent
-/// transactions conflict and run again, so each item goes to exactly one that commits. Producers
-/// conflict with each other only at the same priority.
-///
-/// ```
-/// # let db = kv_core::Database::in_memory();
-/// let jobs = kv_structures::PriorityQueue::<u8, String>::new("jobs");
-/// db.update(|tx| {
-///     jobs.push(tx, 9, "page the admin")?;
-///     jobs.push(tx, 1, "rotate logs")?;
-///     jobs.push(tx, 9, "restart")
-/// })?;
-/// assert_eq!(db.transact(|tx| jobs.pop_max(tx))?, Some((9, "page the admin".to_owned())));
-/// assert_eq!(db.transact(|tx| jobs.pop_min(tx))?, Some((1, "rotate logs".to_owned())));
-/// # Ok::<(), kv_core::Error>(())
-/// ```
-pub struct PriorityQueue<P, T> {
-    home: Home,
-    types: PhantomData<fn() -> (P, T)>,
+typed_handle! {
+    /// A queue of items of type `T` by priorities of type `P`. At both ends, items of equal
+    /// priority leave in the order in which they came.
+    ///
+    /// A push costs one seek and one write, and a pop at most two of each. Consumers in concurrent
+    /// transactions conflict and run again, so each item goes to exactly one that commits.
+    /// Producers conflict with each other only at the same priority.
+    ///
+    /// ```
+    /// # let db = kv_core::Database::in_memory();
+    /// let jobs = kv_structures::PriorityQueue::<u8, String>::new("jobs");
+    /// db.update(|tx| {
+    ///     jobs.push(tx, 9, "page the admin")?;
+    ///     jobs.push(tx, 1, "rotate logs")?;
+    ///     jobs.push(tx, 9, "restart")
+    /// })?;
+    /// assert_eq!(db.transact(|tx| jobs.pop_max(tx))?, Some((9, "page the admin".to_owned())));
+    /// assert_eq!(db.transact(|tx| jobs.pop_min(tx))?, Some((1, "rotate logs".to_owned())));
+    /// # Ok::<(), kv_core::Error>(())
+    /// ```
+    pub struct PriorityQueue<P, T>;
+    layout = "kv-structures.queue"/1 of (P, T);
 }
 
-typed_handle!(PriorityQueue<P, T>);
-
 impl<P: Key, T: Key> PriorityQueue<P, T> {
-    /// Returns the queue in `bucket`.
-    pub fn new(bucket: impl AsRef<[u8]>) -> Self {
-        Self { home: Home::new(bucket, LAYOUT, Shape::of::<(P, T)>()), types: PhantomData }
-    }
-
     /// Adds `item` behind the others of its priority. It may be as large as a value.
     pub fn push(
         &self,
@@ -54,13 +43,15 @@ impl<P: Key, T: Key> PriorityQueue<P, T> {
         priority: impl EncodesAs<P>,
         item: impl EncodesAs<T>,
     ) -> Result<()> {
-        let (bucket, mut key) = (self.home.write(tx)?, KeyBuf::of(&priority));
-        let arrival = match bucket.query().prefix(&key).rev().no_values().first()? {
-            Some((last, _)) => stored::<u64>(&last[key.len()..])?.checked_add(1),
-            None => Some(0),
-        };
-        key.push(&arrival.ok_or(StructureError::Overflow { what: "the arrival number" })?);
-        bucket.put(key, key::encode(&item))
+        let mut key = KeyBuf::of(&priority);
+        self.home.write(tx, |bucket| {
+            let arrival = match bucket.query().prefix(&key).rev().no_values().first()? {
+                Some((last, _)) => stored::<u64>(&last[key.len()..])?.checked_add(1),
+                None => Some(0),
+            };
+            key.push(&arrival.ok_or(StructureError::Overflow { what: "the arrival number" })?);
+            bucket.put(key, key::encode(&item))
+        })
     }
 
     /// Returns the oldest item of the lowest priority.
@@ -80,38 +71,35 @@ impl<P: Key, T: Key> PriorityQueue<P, T> {
 
     /// Removes and returns the oldest item of the lowest priority.
     pub fn pop_min(&self, tx: &WriteTx) -> Result<Option<(P, T)>> {
-        let bucket = self.home.write(tx)?;
-        let Some((key, item)) = bucket.query().first()? else { return Ok(None) };
-        let popped = decode(&key, &item)?;
-        bucket.query().through(key).delete()?;
-        Ok(Some(popped))
+        self.home.write(tx, |bucket| {
+            let Some((key, item)) = bucket.query().first()? else { return Ok(None) };
+            let popped = decode(&key, &item)?;
+            bucket.query().through(key).delete()?;
+            Ok(Some(popped))
+        })
     }
 
     /// Removes and returns the oldest item of the highest priority.
     pub fn pop_max(&self, tx: &WriteTx) -> Result<Option<(P, T)>> {
-        let bucket = self.home.write(tx)?;
-        let Some((key, item)) = oldest_of_highest(&bucket)? else { return Ok(None) };
-        let (popped, priority) = (decode(&key, &item)?, priority_of(&key)?);
-        if let Some(higher) = next_prefix(priority) {
-            bucket.query().from(higher).delete()?;
-        }
-        bucket.query().from(priority).through(&key).delete()?;
-        Ok(Some(popped))
-    }
-
-    /// Removes every item.
-    pub fn clear(&self, tx: &WriteTx) -> Result<()> {
-        self.home.write(tx)?.clear()
+        self.home.write(tx, |bucket| {
+            let Some((key, item)) = oldest_of_highest(&bucket)? else { return Ok(None) };
+            let (popped, priority) = (decode(&key, &item)?, priority_of(&key)?);
+            if let Some(higher) = next_prefix(priority) {
+                bucket.query().from(higher).delete()?;
+            }
+            bucket.query().from(priority).through(&key).delete()?;
+            Ok(Some(popped))
+        })
     }
 
     /// Counts the items by reading their keys.
     pub fn len(&self, tx: &ReadTx) -> Result<u64> {
-        self.home.read(tx)?.query().count()
+        self.home.key_count(tx)
     }
 
     /// Whether the queue has no items.
     pub fn is_empty(&self, tx: &ReadTx) -> Result<bool> {
-        Ok(self.home.read(tx)?.query().no_values().first()?.is_none())
+        self.home.is_empty(tx)
     }
 
     /// Returns the items in the order in which [`pop_min`](Self::pop_min) would.

@@ -11,7 +11,8 @@ use std::{path::Path, time::Instant};
 use kv_core::{Database, Durability, Result, WriteTx};
 
 const SIZES: [u32; 2] = [100_000, 1_000_000];
-const ROUNDS: usize = 7;
+/// Enough that the median is past the rounds that first touch a bucket's pages.
+const ROUNDS: usize = 15;
 
 fn main() -> Result<()> {
     let temporary = tempfile::tempdir()?;

@@ -3,7 +3,7 @@
 use std::{hint::black_box, sync::LazyLock};
 
 use fastrand::Rng;
-use kv_core::{Database, Result, WriteTx};
+use kv_core::{Database, Result, WriteTx, key::KeyBuf};
 use kv_structures::{
     Bag, Counter, Leaderboard, Multimap, PriorityQueue, RankedSet, Rect, Set, SpatialIndex,
     eav::{Attribute, Entity, EntityStore, Kind},
@@ -14,7 +14,9 @@ use kv_structures::{
 use crate::{Load, ROUNDS, SIZES, median, seconds, verdict};
 
 const CALLS: u32 = 5000;
-const CONTROL: &str = "A plain bucket's get";
+/// Starts the name of a row with no target. It reads the same keys as the row after it, with no
+/// structure, and so shows how much of a ratio is the engine's and the processor's cache.
+const CONTROL: &str = "Plain get";
 
 static SET: LazyLock<Set<u32>> = LazyLock::new(|| Set::new("set"));
 static BAG: LazyLock<Bag<u32>> = LazyLock::new(|| Bag::new("bag"));
@@ -24,21 +26,21 @@ static RANKED: LazyLock<RankedSet<u32>> = LazyLock::new(|| RankedSet::new("ranke
 static BOARD: LazyLock<Leaderboard<u32>> = LazyLock::new(|| Leaderboard::new("board"));
 static POINTS: LazyLock<SpatialIndex<u32>> = LazyLock::new(|| SpatialIndex::new("points"));
 static ENTITIES: LazyLock<EntityStore> = LazyLock::new(|| EntityStore::new("entities"));
+static TRIPLES: LazyLock<NStore> =
+    LazyLock::new(|| NStore::new("triples", 3).expect("3 is a valid arity"));
+static HISTORY: LazyLock<VnStore> =
+    LazyLock::new(|| VnStore::new("history", 2).expect("2 is a valid arity"));
 
 fn counter(n: u32) -> Counter {
     Counter::new("counters", n.to_be_bytes())
 }
 
-fn triples() -> Result<NStore> {
-    NStore::new("triples", 3)
-}
-
-fn history() -> Result<VnStore> {
-    VnStore::new("history", 2)
-}
-
 fn keep<T>(result: Result<T>) -> Result<()> {
     black_box(result).map(drop)
+}
+
+fn hit(found: Result<bool>) -> Result<()> {
+    found.map(|found| assert!(found, "the item was loaded"))
 }
 
 /// Members are even, so that an odd one is new and lands among them.
@@ -54,29 +56,28 @@ pub(crate) const LOADS: [Load; 9] = [
     }),
     ("history", |tx, items| {
         if items.start == 0 {
-            history()?.create_branch(tx, "main", CommitId::ROOT)?;
+            HISTORY.create_branch(tx, "main", CommitId::ROOT)?;
         }
         let changes = |first: u32| {
             (first..first + 100).fold(Changes::new(""), |it, n| it.insert((n, n / 10)))
         };
-        items
-            .step_by(100)
-            .try_for_each(|first| keep(history()?.commit(tx, "main", &changes(first))))
+        items.step_by(100).try_for_each(|first| keep(HISTORY.commit(tx, "main", &changes(first))))
     }),
     ("entities", |tx, mut items| {
         ENTITIES.define(tx, "badge", Attribute::one(Kind::Int).unique())?;
-        items.try_for_each(|n| keep(ENTITIES.insert(tx, ENTITIES.create(tx)?, "badge", 2 * n)))
+        items.try_for_each(|n| {
+            keep(ENTITIES.insert(tx, ENTITIES.create_entity(tx)?, "badge", 2 * n))
+        })
     }),
 ];
 
 type Operation = (&'static str, fn(&WriteTx, u32) -> Result<()>);
 
-const OPERATIONS: [Operation; 29] = [
-    // It has no target of its own. It shows how much of each ratio is the processor's cache.
-    (CONTROL, |tx, n| keep(tx.bucket("set").get((2 * n).to_be_bytes()))),
+const OPERATIONS: [Operation; 30] = [
     ("Counter get", |tx, n| keep(counter(n).get(tx))),
     ("Counter add", |tx, n| counter(n).add(tx, 1)),
-    ("Set contains", |tx, n| keep(SET.contains(tx, 2 * n))),
+    ("Plain get of a member", |tx, n| hit(tx.bucket("set").contains((2 * n).to_be_bytes()))),
+    ("Set contains", |tx, n| hit(SET.contains(tx, 2 * n))),
     ("Set insert", |tx, n| keep(SET.insert(tx, 2 * n + 1))),
     ("Set remove", |tx, n| keep(SET.remove(tx, 2 * n))),
     ("Bag insert", |tx, n| keep(BAG.insert(tx, n, 1))),
@@ -96,13 +97,16 @@ const OPERATIONS: [Operation; 29] = [
     ("SpatialIndex insert", |tx, n| {
         keep(POINTS.insert(tx, n, Rect::point(f64::from(n % 180), 0.0)?))
     }),
-    ("NStore contains", |tx, n| keep(triples()?.contains(tx, (n / 4, "city", n % 10)))),
-    ("NStore insert", |tx, n| keep(triples()?.insert(tx, (n / 4, "likes", n)))),
-    ("NStore remove", |tx, n| keep(triples()?.remove(tx, (n / 4, "badge", n / 4)))),
-    ("VnStore contains", |tx, n| keep(history()?.latest(tx, "main")?.contains((n, n / 10)))),
-    ("VnStore commit", |tx, n| {
-        keep(history()?.commit(tx, "main", &Changes::new("").insert((n, -1))))
+    ("Plain get of a triple", |tx, n| {
+        let (int, text, person) = (0x20u8, 0x40u8, i64::from(n / 4));
+        let key = KeyBuf::of(&(0u8, int, person, text, "city", int, person % 10));
+        hit(tx.bucket("triples").contains(key))
     }),
+    ("NStore contains", |tx, n| hit(TRIPLES.contains(tx, (n / 4, "city", n / 4 % 10)))),
+    ("NStore insert", |tx, n| keep(TRIPLES.insert(tx, (n / 4, "likes", n)))),
+    ("NStore remove", |tx, n| keep(TRIPLES.remove(tx, (n / 4, "badge", n / 4)))),
+    ("VnStore contains", |tx, n| hit(HISTORY.latest(tx, "main")?.contains((n, n / 10)))),
+    ("VnStore commit", |tx, n| keep(HISTORY.commit(tx, "main", &Changes::new("").insert((n, -1))))),
     ("EntityStore fetch", |tx, n| keep(ENTITIES.fetch(tx, Entity(u64::from(n) + 1)))),
     ("EntityStore find", |tx, n| ENTITIES.find(tx, "badge", 2 * n)?.try_for_each(keep)),
     ("EntityStore insert", |tx, n| {
@@ -125,7 +129,7 @@ pub(crate) fn report(databases: &[Database; 2]) -> Result<()> {
         }
         let [small, large] = samples.map(median);
         let ratio = large / small;
-        let verdict = if name == CONTROL { "" } else { verdict(ratio <= 2.0) };
+        let verdict = if name.starts_with(CONTROL) { "" } else { verdict(ratio <= 2.0) };
         println!("{name:24} {small:9.2} {large:9.2}  {ratio:.2} {verdict}");
     }
     Ok(())

@@ -23,7 +23,7 @@ pub(crate) const LOADS: [Load; 3] = [
             (person, 2) => (person, "team", person % 499),
             (person, _) => (person, "friend", person / 3),
         };
-        NStore::new("triples", 3)?.insert_all(tx, items.map(triple)).map(drop)
+        NStore::new("triples", 3)?.insert_many(tx, items.map(triple)).map(drop)
     }),
 ];
 
@@ -82,7 +82,7 @@ pub(crate) fn report_joins(db: &Database) -> Result<()> {
     let orders = [[0, 1, 2], [0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]];
     let (store, tx) = (NStore::new("triples", 3)?, db.begin_read()?);
     let mut samples = orders.map(|_| Vec::new());
-    for _ in 0..5 * ROUNDS {
+    for _ in 0..3 * ROUNDS {
         for (order, samples) in orders.iter().zip(&mut samples) {
             let query = order.iter().fold(Group::new(), |it, &at| it.pattern(patterns[at].clone()));
             samples.push(
@@ -104,15 +104,15 @@ pub(crate) fn report_joins(db: &Database) -> Result<()> {
 pub(crate) fn report_closure(db: &Database) -> Result<()> {
     let store = EntityStore::new("chain");
     db.update(|tx| {
-        store.define(tx, "next", Attribute::one(Kind::Reference))?;
-        let nodes: Vec<_> = (0..1000).map(|_| store.create(tx)).collect::<Result<_>>()?;
+        store.define(tx, "next", Attribute::one(Kind::Entity))?;
+        let nodes: Vec<_> = (0..1000).map(|_| store.create_entity(tx)).collect::<Result<_>>()?;
         nodes.windows(2).try_for_each(|pair| store.insert(tx, pair[0], "next", pair[1]).map(drop))
     })?;
     println!("\nThe transitive closure of a chain of 1,000 nodes (target: under 5 s)");
     for body in ["path(X, Y), next(Y, Z)", "next(X, Y), path(Y, Z)", "path(X, Y), path(Y, Z)"] {
         let program = Program::parse(&format!("path(X, Y) :- next(X, Y). path(X, Z) :- {body}."))?;
         let time = seconds(|| {
-            assert_eq!(db.view(|tx| store.query(tx, &program, "path"))?.count(), 499_500);
+            assert_eq!(db.view(|tx| store.derive(tx, &program, "path"))?.count(), 499_500);
             Ok(())
         })?;
         println!("{body}: {time:.2} s {}", verdict(time < 5.0));

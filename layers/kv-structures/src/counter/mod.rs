@@ -68,7 +68,7 @@ impl Counter {
     /// [`StructureError::Overflow`] if the value would not fit in an `i64`.
     pub fn add(&self, tx: &WriteTx, amount: i64) -> Result<()> {
         let adder = Adder::of(tx);
-        self.home.edit(tx, |bucket| {
+        self.home.write(tx, |bucket| {
             bucket.watch_key(&self.prefix)?;
             let parts = self.parts(&bucket.unwatched())?;
             let total = plus(sum(&parts)?, amount.into())?;
@@ -91,7 +91,7 @@ impl Counter {
 
     /// Sets the value to 0, and frees the counter's keys. Concurrent adders run again.
     pub fn reset(&self, tx: &WriteTx) -> Result<()> {
-        self.home.write(tx)?.query().prefix(&self.prefix).delete()
+        self.home.write(tx, |bucket| bucket.query().prefix(&self.prefix).delete())
     }
 
     fn key_of(&self, author: Author) -> KeyBuf {

@@ -9,11 +9,12 @@ use super::{
     order::join_order,
     relation::{Relation, Symbol, Symbols},
     rule::{Argument, Atom, Literal, Rule},
+    step::{Access, Column, Step, columns},
 };
 use crate::{
     StructureError,
     eav::definition,
-    tuples::{Comparison, Current, Item, Source},
+    tuples::{Current, Item, Source},
 };
 
 /// Cancellation is checked once in this many steps, as it may read the clock.
@@ -71,48 +72,6 @@ fn check_against(store: &Current<'_>, program: &Program) -> Result<()> {
         }
     }
     Ok(())
-}
-
-/// What to do with one column of a matching fact. Registers hold a rule's variables, and then its
-/// constants.
-#[derive(Clone, Copy)]
-enum Column {
-    /// It must equal a register that was set before this atom.
-    Known(usize),
-    /// It sets a register.
-    Binds(usize),
-    /// It must equal a register that an earlier column of this atom set.
-    Repeats(usize),
-}
-
-impl Column {
-    fn known(self) -> Option<usize> {
-        if let Self::Known(register) = self { Some(register) } else { None }
-    }
-
-    fn accepts(self, symbol: Symbol, registers: &mut [Symbol]) -> bool {
-        match self {
-            Self::Known(register) | Self::Repeats(register) => registers[register] == symbol,
-            Self::Binds(register) => {
-                registers[register] = symbol;
-                true
-            }
-        }
-    }
-}
-
-/// Where an atom's facts come from.
-enum Access {
-    Attribute(Item),
-    Scan { predicate: usize, rows: Range<u32> },
-    Lookup { predicate: usize, rows: Range<u32>, index: usize },
-}
-
-enum Step {
-    Each(Access, Vec<Column>),
-    None(Access, Vec<Column>),
-    Compare(Comparison, [usize; 2]),
-    Derive { predicate: usize, registers: Vec<usize> },
 }
 
 struct Run<'a> {
@@ -320,11 +279,9 @@ impl Run<'_> {
     }
 
     fn add_row(&mut self, predicate: usize) -> Result<()> {
-        self.facts += u64::from(self.relations[predicate].insert(&self.row));
+        self.facts += u64::from(self.relations[predicate].insert(&self.row)?);
         match self.program.max_facts {
-            limit if self.facts > limit.into() => {
-                Err(StructureError::TooManyFacts { limit }.into())
-            }
+            limit if self.facts > limit => Err(StructureError::TooManyFacts { limit }.into()),
             _ => Ok(()),
         }
     }
@@ -332,16 +289,4 @@ impl Run<'_> {
 
 fn is_head(atom: &Atom, rules: &[&Rule]) -> bool {
     rules.iter().any(|rule| rule.head.predicate == atom.predicate)
-}
-
-/// Says what an atom does with each of its registers, and marks them all as bound.
-fn columns(registers: &[usize], bound: &mut [bool]) -> Vec<Column> {
-    let column = |(at, &register): (usize, &usize)| match bound[register] {
-        true => Column::Known(register),
-        false if registers[..at].contains(&register) => Column::Repeats(register),
-        false => Column::Binds(register),
-    };
-    let columns = registers.iter().enumerate().map(column).collect();
-    registers.iter().for_each(|&register| bound[register] = true);
-    columns
 }

@@ -6,6 +6,7 @@ use super::relation::Symbol;
 use crate::tuples::Item;
 
 /// The facts of one predicate, each once, in the order in which they were derived.
+#[must_use]
 pub struct Facts {
     pub(super) items: Vec<Item>,
     pub(super) cells: vec::IntoIter<Symbol>,

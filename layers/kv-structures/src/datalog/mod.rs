@@ -8,6 +8,7 @@ mod parser;
 mod program;
 mod relation;
 mod rule;
+mod step;
 
 pub(crate) use evaluate::evaluate;
 pub use facts::Facts;

@@ -16,7 +16,7 @@ use crate::{
     tuples::{Fields, Item},
 };
 
-const DEFAULT_MAX_FACTS: u32 = 10_000_000;
+const DEFAULT_MAX_FACTS: u64 = 10_000_000;
 
 #[derive(Clone, Debug)]
 pub(super) struct Predicate {
@@ -48,7 +48,7 @@ impl Predicates {
     }
 }
 
-/// A Datalog program, for [`EntityStore::query`](crate::eav::EntityStore::query).
+/// A Datalog program, for [`EntityStore::derive`](crate::eav::EntityStore::derive).
 ///
 /// | Syntax | Meaning |
 /// |---|---|
@@ -61,7 +61,7 @@ impl Predicates {
 /// | `% text` | A comment, to the end of the line. |
 ///
 /// Evaluation is bottom-up and semi-naive: each round joins only what the last one derived.
-/// Attributes are read by seeks, and derived facts are held in memory.
+/// Attributes are read by seeks. Memory holds the derived facts, and each distinct item read.
 ///
 /// ```
 /// # let db = kv_core::Database::in_memory();
@@ -74,24 +74,25 @@ impl Predicates {
 ///      under(E) :- under(M), manager(E, M).",
 /// )?;
 /// db.update(|tx| {
-///     staff.define(tx, "manager", Attribute::one(Kind::Reference))?;
-///     let [ada, bob, eve] = [staff.create(tx)?, staff.create(tx)?, staff.create(tx)?];
+///     staff.define(tx, "manager", Attribute::one(Kind::Entity))?;
+///     let [ada, bob, eve] = [staff.create_entity(tx)?, staff.create_entity(tx)?, staff.create_entity(tx)?];
 ///     staff.insert(tx, bob, "manager", ada)?;
 ///     staff.insert(tx, eve, "manager", bob)?;
 ///
-///     let under_ada = staff.query(tx, &rules.clone().facts("boss", [[ada]])?, "under")?;
+///     let under_ada = staff.derive(tx, &rules.clone().facts("boss", [[ada]])?, "under")?;
 ///     assert_eq!(Vec::from_iter(under_ada), [[bob.into()], [eve.into()]]);
 ///     Ok(())
 /// })?;
 /// # Ok::<(), kv_core::Error>(())
 /// ```
 #[derive(Clone, Debug)]
+#[must_use = "a program does nothing until a store derives from it"]
 pub struct Program {
     pub(super) predicates: Predicates,
     pub(super) rules: Vec<Rule>,
     /// For each head, itself and the heads that it depends on, however indirectly.
     reach: BTreeMap<usize, BTreeSet<usize>>,
-    pub(super) max_facts: u32,
+    pub(super) max_facts: u64,
 }
 
 impl Program {
@@ -149,8 +150,7 @@ impl Program {
 
     /// Sets how many facts a query may hold, of all predicates together: 10 million by default.
     /// Past that it fails with [`StructureError::TooManyFacts`].
-    #[must_use]
-    pub fn max_facts(mut self, limit: u32) -> Self {
+    pub fn max_facts(mut self, limit: u64) -> Self {
         self.max_facts = limit;
         self
     }

@@ -14,18 +14,21 @@ pub(super) type Symbol = u32;
 #[derive(Default)]
 pub(super) struct Symbols {
     pub(super) items: Vec<Item>,
-    numbers: HashMap<Item, Symbol>,
+    numbers: HashTable<Symbol>,
+    hasher: RandomState,
 }
 
 impl Symbols {
     pub(super) fn intern(&mut self, item: &Item) -> Result<Symbol> {
-        if let Some(&symbol) = self.numbers.get(item) {
+        let hash = self.hasher.hash_one(item);
+        if let Some(&symbol) = self.numbers.find(hash, |&known| self.item(known) == item) {
             return Ok(symbol);
         }
         check_limit("a query's number of items", self.items.len(), Symbol::MAX as usize)?;
         let symbol = self.items.len() as Symbol;
         self.items.push(item.clone());
-        self.numbers.insert(item.clone(), symbol);
+        self.numbers
+            .insert_unique(hash, symbol, |&it| self.hasher.hash_one(&self.items[it as usize]));
         Ok(symbol)
     }
 
@@ -68,16 +71,17 @@ impl Relation {
     }
 
     /// Returns whether the row is new.
-    pub(super) fn insert(&mut self, new: &[Symbol]) -> bool {
+    pub(super) fn insert(&mut self, new: &[Symbol]) -> Result<bool> {
+        check_limit("a predicate's number of facts", self.rows.len() + 1, u32::MAX as usize)?;
         let number = self.len();
         let row = |number: &u32| &self.cells[*number as usize * self.arity..][..self.arity];
         let hash = |row: &[Symbol]| self.hasher.hash_one(row);
         match self.rows.entry(hash(new), |old| row(old) == new, |old| hash(row(old))) {
-            Entry::Occupied(_) => return false,
+            Entry::Occupied(_) => return Ok(false),
             Entry::Vacant(entry) => entry.insert(number),
         };
         self.cells.extend_from_slice(new);
-        true
+        Ok(true)
     }
 
     /// Returns the number of an index on `columns` that covers at least the rows before `end`.

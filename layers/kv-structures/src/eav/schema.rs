@@ -2,9 +2,12 @@
 
 use std::{collections::BTreeMap, fmt};
 
-use kv_core::key::Key;
+use kv_core::{
+    Result,
+    key::{Key, KeyBuf},
+};
 
-use crate::tuples::Item;
+use crate::{home::stored, tuples::Item};
 
 /// An entity's number within its store. Numbers start at 1, and are not reused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Key)]
@@ -17,7 +20,7 @@ impl fmt::Display for Entity {
 }
 
 /// The [`Item`]s that an attribute takes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Key)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Key)]
 #[non_exhaustive]
 pub enum Kind {
     /// Any item but an entity.
@@ -38,9 +41,9 @@ pub enum Kind {
     /// [`Item::Bytes`].
     #[key(tag = 0x50)]
     Bytes,
-    /// An entity that exists. Deleting that entity removes the reference.
+    /// An entity that exists. The reference goes when that entity is removed.
     #[key(tag = 0x60)]
-    Reference,
+    Entity,
     /// [`Item::Tuple`]. Entities inside it are not tracked as references.
     #[key(tag = 0x70)]
     Tuple,
@@ -54,15 +57,15 @@ impl Kind {
             Item::Float(_) => Self::Float,
             Item::Text(_) => Self::Text,
             Item::Bytes(_) => Self::Bytes,
-            Item::Entity(_) => Self::Reference,
+            Item::Entity(_) => Self::Entity,
             Item::Tuple(_) => Self::Tuple,
         };
-        self == kind || (self == Self::Any && kind != Self::Reference)
+        self == kind || (self == Self::Any && kind != Self::Entity)
     }
 }
 
 /// The definition of an attribute.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Key)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Attribute {
     /// What its values are.
@@ -88,6 +91,14 @@ impl Attribute {
     #[must_use]
     pub const fn unique(self) -> Self {
         Self { unique: true, ..self }
+    }
+
+    pub(super) fn encode(self) -> KeyBuf {
+        KeyBuf::of(&(self.kind, self.many, self.unique))
+    }
+
+    pub(super) fn decode(bytes: &[u8]) -> Result<Self> {
+        stored(bytes).map(|(kind, many, unique)| Self { kind, many, unique })
     }
 }
 

@@ -24,7 +24,7 @@ const LAST_ENTITY: [u8; 1] = [0xf2];
 /// key.
 ///
 /// # Errors
-/// [`StructureError::UnknownAttribute`], from any method that takes an attribute's name.
+/// [`StructureError::AttributeNotFound`], from any method that takes an attribute's name.
 ///
 /// ```
 /// # let db = kv_core::Database::in_memory();
@@ -33,9 +33,9 @@ const LAST_ENTITY: [u8; 1] = [0xf2];
 /// let people = EntityStore::new("people");
 /// db.update(|tx| {
 ///     people.define(tx, "email", Attribute::one(Kind::Text).unique())?;
-///     people.define(tx, "friend", Attribute::many(Kind::Reference))?;
+///     people.define(tx, "friend", Attribute::many(Kind::Entity))?;
 ///
-///     let (ada, bob) = (people.create(tx)?, people.create(tx)?);
+///     let (ada, bob) = (people.create_entity(tx)?, people.create_entity(tx)?);
 ///     people.insert(tx, ada, "email", "ada@example.org")?;
 ///     people.insert(tx, ada, "friend", bob)?;
 ///     assert!(people.insert(tx, bob, "email", "ada@example.org").is_err());
@@ -64,23 +64,22 @@ impl EntityStore {
     /// unless `name` could name a predicate in a [`Program`], as `age` or `person/first_name` can.
     pub fn define(&self, tx: &WriteTx, name: &str, attribute: Attribute) -> Result<()> {
         datalog::check_name(name)?;
-        let bucket = self.home.write(tx)?;
-        match definition(&bucket, name)? {
-            None => bucket.put(KeyBuf::of(&(ATTRIBUTES, name)), KeyBuf::of(&attribute)),
+        self.home.write(tx, |bucket| match definition(&bucket, name)? {
+            None => bucket.put(KeyBuf::of(&(ATTRIBUTES, name)), attribute.encode()),
             Some(existing) if existing == attribute => Ok(()),
             Some(_) => Err(StructureError::AttributeExists { name: name.to_owned() }.into()),
-        }
+        })
     }
 
     /// Returns each attribute with its definition, in the order of their names.
     pub fn attributes<'tx>(&self, tx: &'tx ReadTx) -> Result<Entries<'tx, (String, Attribute)>> {
         let query = self.home.read(tx)?.query().prefix([ATTRIBUTES]);
-        Ok(Entries::new(query, 1, |name, attribute| Ok((stored(name)?, stored(attribute)?))))
+        Ok(Entries::new(query, 1, |name, it| Ok((stored(name)?, Attribute::decode(it)?))))
     }
 
     /// Makes an entity with no values. Concurrent transactions that do so conflict.
-    pub fn create(&self, tx: &WriteTx) -> Result<Entity> {
-        self.home.edit(tx, |bucket| {
+    pub fn create_entity(&self, tx: &WriteTx) -> Result<Entity> {
+        self.home.write(tx, |bucket| {
             let number = load(&bucket, LAST_ENTITY)?.unwrap_or(0u64).checked_add(1);
             let entity = Entity(number.ok_or(StructureError::Overflow { what: "the entity id" })?);
             bucket.put(LAST_ENTITY, KeyBuf::of(&entity))?;
@@ -90,8 +89,8 @@ impl EntityStore {
     }
 
     /// Removes an entity, its values and every reference to it, and returns whether it existed.
-    pub fn delete(&self, tx: &WriteTx, entity: Entity) -> Result<bool> {
-        self.home.edit(tx, |bucket| {
+    pub fn remove_entity(&self, tx: &WriteTx, entity: Entity) -> Result<bool> {
+        self.home.write(tx, |bucket| {
             if !bucket.contains(entity_key(entity))? {
                 return Ok(false);
             }
@@ -107,8 +106,8 @@ impl EntityStore {
     /// it replaces the one before.
     ///
     /// # Errors
-    /// [`StructureError::UnknownEntity`] if `entity`, or the one that `value` refers to, does not
-    /// exist; [`StructureError::WrongKind`]; [`StructureError::NotUnique`].
+    /// [`StructureError::EntityNotFound`] if `entity`, or the one that `value` refers to, does not
+    /// exist; [`StructureError::WrongKind`]; [`StructureError::UniqueViolation`].
     pub fn insert(
         &self,
         tx: &WriteTx,
@@ -118,7 +117,7 @@ impl EntityStore {
     ) -> Result<bool> {
         let triple = [entity.into(), attribute.into(), value.into()];
         let [subject, name, value] = &triple;
-        self.home.edit(tx, |bucket| {
+        self.home.write(tx, |bucket| {
             let (Attribute { kind, many, unique }, indexes) =
                 (defined(&bucket, attribute)?, Indexes::of(3)?);
             indexes.check(&triple)?;
@@ -128,7 +127,7 @@ impl EntityStore {
             }
             for entity in [entity].into_iter().chain(value.as_entity()) {
                 if !bucket.contains(entity_key(entity))? {
-                    return Err(StructureError::UnknownEntity { entity }.into());
+                    return Err(StructureError::EntityNotFound { entity }.into());
                 }
             }
             if bucket.contains(indexes.primary_key(&triple))? {
@@ -136,7 +135,7 @@ impl EntityStore {
             }
             if unique && let Some(holder) = holders(&bucket, name, value)?.next().transpose()? {
                 let attribute = attribute.to_owned();
-                return Err(StructureError::NotUnique { attribute, holder }.into());
+                return Err(StructureError::UniqueViolation { attribute, holder }.into());
             }
             if !many {
                 remove_matching(&bucket, [Some(subject), Some(name), None])?;
@@ -154,7 +153,7 @@ impl EntityStore {
         value: impl Into<Item>,
     ) -> Result<bool> {
         let triple = [entity.into(), attribute.into(), value.into()];
-        self.home.edit(tx, |bucket| {
+        self.home.write(tx, |bucket| {
             defined(&bucket, attribute)?;
             Current::set(&bucket, Indexes::of(3)?, &triple, false)
         })
@@ -162,7 +161,7 @@ impl EntityStore {
 
     /// Takes all values of `attribute` from `entity`.
     pub fn remove_all(&self, tx: &WriteTx, entity: Entity, attribute: &str) -> Result<()> {
-        self.home.edit(tx, |bucket| {
+        self.home.write(tx, |bucket| {
             defined(&bucket, attribute)?;
             remove_matching(&bucket, [Some(&entity.into()), Some(&attribute.into()), None])
         })
@@ -225,7 +224,8 @@ impl EntityStore {
     }
 
     /// Returns the solutions of a query over the triples of entity, attribute and value, as
-    /// [`NStore::select`](crate::tuples::NStore::select) does.
+    /// [`NStore::select`](crate::tuples::NStore::select) does. An attribute that is not defined
+    /// matches nothing.
     pub fn select<'tx>(&self, tx: &'tx ReadTx, query: &Group) -> Result<Solutions<'tx>> {
         Solutions::new(triples(self.home.read(tx)?)?, query)
     }
@@ -237,17 +237,17 @@ impl EntityStore {
     /// [`StructureError::InvalidRule`] if a rule derives an attribute, or uses a predicate that is
     /// neither derived nor an attribute; [`Error::InvalidInput`] if the program lacks `predicate`;
     /// [`StructureError::TooManyFacts`]; [`Error::Cancelled`] with the transaction.
-    pub fn query(&self, tx: &ReadTx, program: &Program, predicate: &str) -> Result<Facts> {
+    pub fn derive(&self, tx: &ReadTx, program: &Program, predicate: &str) -> Result<Facts> {
         datalog::evaluate(tx, triples(self.home.read(tx)?)?, program, predicate)
     }
 }
 
 pub(crate) fn definition(bucket: &Bucket<'_>, name: &str) -> Result<Option<Attribute>> {
-    load(bucket, KeyBuf::of(&(ATTRIBUTES, name)))
+    bucket.get(KeyBuf::of(&(ATTRIBUTES, name)))?.map(|it| Attribute::decode(&it)).transpose()
 }
 
 fn defined(bucket: &Bucket<'_>, name: &str) -> Result<Attribute> {
-    let unknown = || StructureError::UnknownAttribute { name: name.to_owned() }.into();
+    let unknown = || StructureError::AttributeNotFound { name: name.to_owned() }.into();
     definition(bucket, name)?.ok_or_else(unknown)
 }
 

@@ -1,57 +1,48 @@
-use std::{cmp::Reverse, marker::PhantomData, ops::Range};
+use std::{cmp::Reverse, ops::Range};
 
 use kv_core::{
-    Layout, ReadTx, Result, WriteTx,
-    key::{EncodesAs, Key, KeyBuf, Shape},
+    ReadTx, Result, WriteTx,
+    key::{EncodesAs, Key, KeyBuf},
 };
 
 use super::skip_list::{self, MEMBERS};
 use crate::{
     Entries, StructureError,
     entries::stream,
-    home::{Home, load, stored, typed_handle},
+    home::{load, stored, typed_handle},
 };
-
-const LAYOUT: Layout = Layout::new("kv-structures.leaderboard", 1);
 
 /// Starts the key of a member's score. The skip list's levels come before it.
 const SCORES: u8 = 0xf0;
 
-/// Members ranked by their `i64` scores, highest first, from rank 0.
-///
-/// **Ties go to the member that sorts first**, so no two have the same rank, and the order does
-/// not depend on who scored first. For ranks that ties share, see
-/// [`count_above`](Self::count_above). Costs are those of a [`RankedSet`](crate::RankedSet); a
-/// new score is one removal and one insertion.
-///
-/// ```
-/// # let db = kv_core::Database::in_memory();
-/// let board = kv_structures::Leaderboard::<String>::new("season 1");
-/// db.update(|tx| {
-///     board.set(tx, "eve", 70)?;
-///     board.set(tx, "bob", 90)?;
-///     board.add(tx, "ada", 70)?;
-///
-///     assert_eq!(board.rank(tx, "eve")?, Some(2));
-///     let podium = board.top(tx, 2)?.map(|standing| Ok(standing?.member));
-///     assert_eq!(podium.collect::<kv_core::Result<Vec<_>>>()?, ["bob", "ada"]);
-///     Ok(())
-/// })?;
-/// # Ok::<(), kv_core::Error>(())
-/// ```
-pub struct Leaderboard<M> {
-    home: Home,
-    types: PhantomData<fn() -> M>,
+typed_handle! {
+    /// Members ranked by their `i64` scores, highest first, from rank 0.
+    ///
+    /// **Ties go to the member that sorts first**, so no two have the same rank, and the order does
+    /// not depend on who scored first. For ranks that ties share, see
+    /// [`count_above`](Self::count_above). Costs are those of a [`RankedSet`](crate::RankedSet); a
+    /// new score is one removal and one insertion.
+    ///
+    /// ```
+    /// # let db = kv_core::Database::in_memory();
+    /// let board = kv_structures::Leaderboard::<String>::new("season 1");
+    /// db.update(|tx| {
+    ///     board.set(tx, "eve", 70)?;
+    ///     board.set(tx, "bob", 90)?;
+    ///     board.add(tx, "ada", 70)?;
+    ///
+    ///     assert_eq!(board.rank(tx, "eve")?, Some(2));
+    ///     let podium = board.top(tx, 2)?.map(|standing| Ok(standing?.member));
+    ///     assert_eq!(podium.collect::<kv_core::Result<Vec<_>>>()?, ["bob", "ada"]);
+    ///     Ok(())
+    /// })?;
+    /// # Ok::<(), kv_core::Error>(())
+    /// ```
+    pub struct Leaderboard<M>;
+    layout = "kv-structures.leaderboard"/1 of M;
 }
 
-typed_handle!(Leaderboard<M>);
-
 impl<M: Key> Leaderboard<M> {
-    /// Returns the leaderboard in `bucket`.
-    pub fn new(bucket: impl AsRef<[u8]>) -> Self {
-        Self { home: Home::new(bucket, LAYOUT, Shape::of::<M>()), types: PhantomData }
-    }
-
     /// Sets the score of `member`, and returns the one that it had.
     pub fn set(&self, tx: &WriteTx, member: impl EncodesAs<M>, score: i64) -> Result<Option<i64>> {
         self.replace(tx, member, Some(score))
@@ -71,11 +62,6 @@ impl<M: Key> Leaderboard<M> {
     /// Removes `member`, and returns the score that it had.
     pub fn remove(&self, tx: &WriteTx, member: impl EncodesAs<M>) -> Result<Option<i64>> {
         self.replace(tx, member, None)
-    }
-
-    /// Removes every member.
-    pub fn clear(&self, tx: &WriteTx) -> Result<()> {
-        self.home.write(tx)?.clear()
     }
 
     /// Returns the score of `member`.
@@ -139,7 +125,7 @@ impl<M: Key> Leaderboard<M> {
     ) -> Result<Option<i64>> {
         let key = KeyBuf::of(&(SCORES, &member));
         let place = |score: i64| KeyBuf::of(&(Reverse(score), &member));
-        self.home.edit(tx, |bucket| {
+        self.home.write(tx, |bucket| {
             let old = load(&bucket, &key)?;
             if old == new {
                 return Ok(old);
@@ -160,7 +146,7 @@ impl<M: Key> Leaderboard<M> {
 }
 
 /// A line of a [`Leaderboard`].
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Standing<M> {
     /// How many members come before this one.

@@ -1,55 +1,43 @@
-use std::marker::PhantomData;
-
 use kv_core::{
-    Layout, Query, ReadTx, Result, WriteTx,
-    key::{EncodesAs, Key, KeyBuf, Shape},
+    Query, ReadTx, Result, WriteTx,
+    key::{EncodesAs, Key, KeyBuf, KeyRange},
 };
 
 use super::skip_list::{self, MEMBERS};
 use crate::{
-    Entries, KeyRange,
-    home::{Home, stored, typed_handle},
-    range::select,
+    Entries,
+    home::{stored, typed_handle},
 };
 
-const LAYOUT: Layout = Layout::new("kv-structures.ranked-set", 1);
-
-/// An ordered set that finds a member's rank, and the member at a rank, in O(log n).
-///
-/// Ranks start at 0. Each operation makes about six seeks, and a change six writes. Changes in
-/// concurrent transactions conflict, as they move the same counts.
-///
-/// ```
-/// # let db = kv_core::Database::in_memory();
-/// let latencies = kv_structures::RankedSet::<u32>::new("latencies");
-/// db.update(|tx| {
-///     for micros in [900, 120, 450, 300, 610] {
-///         latencies.insert(tx, micros)?;
-///     }
-///     assert_eq!(latencies.at(tx, latencies.len(tx)? / 2)?, Some(450));
-///     assert_eq!(latencies.rank(tx, 610)?, Some(3));
-///     assert_eq!(latencies.count_below(tx, 500)?, 3);
-///     Ok(())
-/// })?;
-/// # Ok::<(), kv_core::Error>(())
-/// ```
-pub struct RankedSet<K> {
-    home: Home,
-    types: PhantomData<fn() -> K>,
+typed_handle! {
+    /// An ordered set that finds a member's rank, and the member at a rank, in O(log n).
+    ///
+    /// Ranks start at 0. Each operation makes about six seeks, and a change six writes. Changes in
+    /// concurrent transactions conflict, as they move the same counts.
+    ///
+    /// ```
+    /// # let db = kv_core::Database::in_memory();
+    /// let latencies = kv_structures::RankedSet::<u32>::new("latencies");
+    /// db.update(|tx| {
+    ///     for micros in [900, 120, 450, 300, 610] {
+    ///         latencies.insert(tx, micros)?;
+    ///     }
+    ///     assert_eq!(latencies.at(tx, latencies.len(tx)? / 2)?, Some(450));
+    ///     assert_eq!(latencies.rank(tx, 610)?, Some(3));
+    ///     assert_eq!(latencies.count_below(tx, 500)?, 3);
+    ///     Ok(())
+    /// })?;
+    /// # Ok::<(), kv_core::Error>(())
+    /// ```
+    pub struct RankedSet<K>;
+    layout = "kv-structures.ranked-set"/1 of K;
 }
 
-typed_handle!(RankedSet<K>);
-
 impl<K: Key> RankedSet<K> {
-    /// Returns the ranked set in `bucket`.
-    pub fn new(bucket: impl AsRef<[u8]>) -> Self {
-        Self { home: Home::new(bucket, LAYOUT, Shape::of::<K>()), types: PhantomData }
-    }
-
     /// Adds `member`, and returns whether it is new.
     pub fn insert(&self, tx: &WriteTx, member: impl EncodesAs<K>) -> Result<bool> {
         let member = KeyBuf::of(&member);
-        self.home.edit(tx, |bucket| match skip_list::contains(&bucket, &member)? {
+        self.home.write(tx, |bucket| match skip_list::contains(&bucket, &member)? {
             true => Ok(false),
             false => skip_list::insert(&bucket, &member).map(|()| true),
         })
@@ -58,15 +46,10 @@ impl<K: Key> RankedSet<K> {
     /// Removes `member`, and returns whether it was there.
     pub fn remove(&self, tx: &WriteTx, member: impl EncodesAs<K>) -> Result<bool> {
         let member = KeyBuf::of(&member);
-        self.home.edit(tx, |bucket| match skip_list::contains(&bucket, &member)? {
+        self.home.write(tx, |bucket| match skip_list::contains(&bucket, &member)? {
             true => skip_list::remove(&bucket, &member).map(|()| true),
             false => Ok(false),
         })
-    }
-
-    /// Removes every member.
-    pub fn clear(&self, tx: &WriteTx) -> Result<()> {
-        self.home.write(tx)?.clear()
     }
 
     /// Whether `member` is in the set.
@@ -111,7 +94,7 @@ impl<K: Key> RankedSet<K> {
 
     /// Returns the members in `range`, in order.
     pub fn range<'tx>(&self, tx: &'tx ReadTx, range: impl KeyRange<K>) -> Result<Entries<'tx, K>> {
-        Ok(members(select(&self.home.read(tx)?, &MEMBERS, &range)))
+        Ok(members(self.home.select(tx, &MEMBERS, range)?))
     }
 }
 

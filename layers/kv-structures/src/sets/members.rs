@@ -34,6 +34,16 @@ const MAX_DEPTH: usize = 256;
 /// })?;
 /// # Ok::<(), kv_core::Error>(())
 /// ```
+///
+/// A bag merges only with bags:
+///
+/// ```compile_fail,E0308
+/// # let tx = kv_core::Database::in_memory().begin_read()?;
+/// let stock = kv_structures::Bag::<u8>::new("stock").members(&tx, ..)?;
+/// let pairs = kv_structures::Set::<(u8, u64)>::new("pairs").members(&tx, ..)?;
+/// let _ = stock.intersection(pairs);
+/// # Ok::<(), kv_core::Error>(())
+/// ```
 #[must_use = "an iterator reads nothing until it is advanced"]
 pub struct Members<'tx, T> {
     node: Node<'tx>,

@@ -5,26 +5,26 @@ mod members;
 mod multimap;
 mod set;
 
-pub use bag::Bag;
-use kv_core::{BucketMut, Result, key::KeyBuf};
+pub use bag::{Bag, Counted};
+use kv_core::{Result, WriteTx, key::KeyBuf};
 pub use members::Members;
 pub use multimap::Multimap;
 pub use set::Set;
 
+use crate::home::Home;
+
 /// Stores `key` with no value, and returns whether it is new.
-fn insert_key(bucket: BucketMut<'_>, key: KeyBuf) -> Result<bool> {
-    let new = !bucket.contains(&key)?;
-    if new {
-        bucket.put(key, [])?;
-    }
-    Ok(new)
+fn insert_key(home: &Home, tx: &WriteTx, key: KeyBuf) -> Result<bool> {
+    home.write(tx, |bucket| match bucket.contains(&key)? {
+        true => Ok(false),
+        false => bucket.put(&key, []).map(|()| true),
+    })
 }
 
 /// Deletes `key`, and returns whether it was there.
-fn remove_key(bucket: BucketMut<'_>, key: KeyBuf) -> Result<bool> {
-    let found = bucket.contains(&key)?;
-    if found {
-        bucket.delete(key)?;
-    }
-    Ok(found)
+fn remove_key(home: &Home, tx: &WriteTx, key: KeyBuf) -> Result<bool> {
+    home.write(tx, |bucket| match bucket.contains(&key)? {
+        true => bucket.delete(&key).map(|()| true),
+        false => Ok(false),
+    })
 }

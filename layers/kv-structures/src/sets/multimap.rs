@@ -1,46 +1,34 @@
-use std::marker::PhantomData;
-
 use kv_core::{
-    Layout, ReadTx, Result, WriteTx,
-    key::{EncodesAs, Key, KeyBuf, Shape},
+    ReadTx, Result, WriteTx,
+    key::{EncodesAs, Key, KeyBuf, KeyRange},
 };
 
 use super::{Members, insert_key, remove_key};
 use crate::{
-    Entries, KeyRange,
-    home::{Home, stored, typed_handle},
-    range::select,
+    Entries,
+    home::{stored, typed_handle},
 };
 
-const LAYOUT: Layout = Layout::new("kv-structures.multimap", 1);
-
-/// An ordered map from each key to an ordered set of values. An operation on one pair costs one
-/// read and at most one write, however many values its key has.
-///
-/// ```
-/// # let db = kv_core::Database::in_memory();
-/// let roles = kv_structures::Multimap::<u32, String>::new("roles");
-/// db.update(|tx| {
-///     roles.insert(tx, 7, "editor")?;
-///     roles.insert(tx, 7, "admin")?;
-///     assert_eq!(roles.get(tx, 7)?.collect::<Result<Vec<_>, _>>()?, ["admin", "editor"]);
-///     Ok(())
-/// })?;
-/// # Ok::<(), kv_core::Error>(())
-/// ```
-pub struct Multimap<K, V> {
-    home: Home,
-    types: PhantomData<fn() -> (K, V)>,
+typed_handle! {
+    /// An ordered map from each key to an ordered set of values. An operation on one pair costs one
+    /// read and at most one write, however many values its key has.
+    ///
+    /// ```
+    /// # let db = kv_core::Database::in_memory();
+    /// let roles = kv_structures::Multimap::<u32, String>::new("roles");
+    /// db.update(|tx| {
+    ///     roles.insert(tx, 7, "editor")?;
+    ///     roles.insert(tx, 7, "admin")?;
+    ///     assert_eq!(roles.get(tx, 7)?.collect::<Result<Vec<_>, _>>()?, ["admin", "editor"]);
+    ///     Ok(())
+    /// })?;
+    /// # Ok::<(), kv_core::Error>(())
+    /// ```
+    pub struct Multimap<K, V>;
+    layout = "kv-structures.multimap"/1 of (K, V);
 }
 
-typed_handle!(Multimap<K, V>);
-
 impl<K: Key, V: Key> Multimap<K, V> {
-    /// Returns the multimap in `bucket`.
-    pub fn new(bucket: impl AsRef<[u8]>) -> Self {
-        Self { home: Home::new(bucket, LAYOUT, Shape::of::<(K, V)>()), types: PhantomData }
-    }
-
     /// Adds `value` under `key`, and returns whether the pair is new.
     pub fn insert(
         &self,
@@ -48,7 +36,7 @@ impl<K: Key, V: Key> Multimap<K, V> {
         key: impl EncodesAs<K>,
         value: impl EncodesAs<V>,
     ) -> Result<bool> {
-        insert_key(self.home.write(tx)?, KeyBuf::of(&(key, value)))
+        insert_key(&self.home, tx, KeyBuf::of(&(key, value)))
     }
 
     /// Removes `value` from under `key`, and returns whether it was there.
@@ -58,17 +46,12 @@ impl<K: Key, V: Key> Multimap<K, V> {
         key: impl EncodesAs<K>,
         value: impl EncodesAs<V>,
     ) -> Result<bool> {
-        remove_key(self.home.write(tx)?, KeyBuf::of(&(key, value)))
+        remove_key(&self.home, tx, KeyBuf::of(&(key, value)))
     }
 
     /// Removes every value under `key`, without reading them.
     pub fn remove_all(&self, tx: &WriteTx, key: impl EncodesAs<K>) -> Result<()> {
-        self.home.write(tx)?.query().prefix(KeyBuf::of(&key)).delete()
-    }
-
-    /// Removes every pair.
-    pub fn clear(&self, tx: &WriteTx) -> Result<()> {
-        self.home.write(tx)?.clear()
+        self.home.write(tx, |bucket| bucket.query().prefix(KeyBuf::of(&key)).delete())
     }
 
     /// Whether `value` is under `key`.
@@ -88,12 +71,12 @@ impl<K: Key, V: Key> Multimap<K, V> {
 
     /// Counts the pairs by reading them.
     pub fn len(&self, tx: &ReadTx) -> Result<u64> {
-        self.home.read(tx)?.query().count()
+        self.home.key_count(tx)
     }
 
     /// Whether there are no pairs.
     pub fn is_empty(&self, tx: &ReadTx) -> Result<bool> {
-        Ok(self.home.read(tx)?.query().first()?.is_none())
+        self.home.is_empty(tx)
     }
 
     /// Returns the values under `key`, in order. They can be merged with those of other keys, and
@@ -104,7 +87,7 @@ impl<K: Key, V: Key> Multimap<K, V> {
         Ok(Members::new(query, prefix, |value, _| stored(value)))
     }
 
-    /// Returns the values under `key` that are in `range`, in order.
+    /// Returns the values under `key` that are in `range`, in order from either end.
     pub fn get_range<'tx>(
         &self,
         tx: &'tx ReadTx,
@@ -112,7 +95,7 @@ impl<K: Key, V: Key> Multimap<K, V> {
         range: impl KeyRange<V>,
     ) -> Result<Entries<'tx, V>> {
         let prefix = KeyBuf::of(&key);
-        let query = select(&self.home.read(tx)?, &prefix, &range);
+        let query = self.home.select(tx, &prefix, range)?;
         Ok(Entries::new(query, prefix.len(), |value, _| stored(value)))
     }
 
@@ -121,13 +104,13 @@ impl<K: Key, V: Key> Multimap<K, V> {
         self.range(tx, ..)
     }
 
-    /// Returns the pairs whose keys are in `keys`, in order.
+    /// Returns the pairs whose keys are in `keys`, in order from either end.
     pub fn range<'tx>(
         &self,
         tx: &'tx ReadTx,
         keys: impl KeyRange<K>,
     ) -> Result<Entries<'tx, (K, V)>> {
-        Ok(Entries::new(select(&self.home.read(tx)?, &[], &keys), 0, |pair, _| stored(pair)))
+        Ok(Entries::new(self.home.select(tx, &[], keys)?, 0, |pair, _| stored(pair)))
     }
 
     /// Returns the pairs whose keys are in `keys`, for a union, intersection or difference.
@@ -136,7 +119,7 @@ impl<K: Key, V: Key> Multimap<K, V> {
         tx: &'tx ReadTx,
         keys: impl KeyRange<K>,
     ) -> Result<Members<'tx, (K, V)>> {
-        let query = select(&self.home.read(tx)?, &[], &keys);
+        let query = self.home.select(tx, &[], keys)?;
         Ok(Members::new(query, KeyBuf::new(), |pair, _| stored(pair)))
     }
 }

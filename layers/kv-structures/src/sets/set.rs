@@ -1,56 +1,44 @@
-use std::marker::PhantomData;
-
 use kv_core::{
-    Layout, Query, ReadTx, Result, WriteTx,
-    key::{self, EncodesAs, Key, KeyBuf, PrefixOf, Shape},
+    Query, ReadTx, Result, WriteTx,
+    key::{self, EncodesAs, Key, KeyBuf, KeyRange, PrefixOf},
     mode::Writable,
 };
 
 use super::{Members, insert_key, remove_key};
 use crate::{
-    Entries, KeyRange,
-    home::{Home, stored, typed_handle},
-    range::select,
+    Entries,
+    home::{stored, typed_handle},
 };
 
-const LAYOUT: Layout = Layout::new("kv-structures.set", 1);
-
-/// An ordered set. An operation on one member costs one read and at most one write.
-///
-/// ```
-/// # let db = kv_core::Database::in_memory();
-/// let fruit = kv_structures::Set::<String>::new("fruit");
-/// db.update(|tx| {
-///     for name in ["plum", "fig", "apple", "fig"] {
-///         fruit.insert(tx, name)?;
-///     }
-///     assert!(fruit.contains(tx, "fig")?);
-///     assert_eq!(fruit.range(tx, "b"..)?.collect::<Result<Vec<_>, _>>()?, ["fig", "plum"]);
-///     Ok(())
-/// })?;
-/// # Ok::<(), kv_core::Error>(())
-/// ```
-pub struct Set<K> {
-    home: Home,
-    types: PhantomData<fn() -> K>,
+typed_handle! {
+    /// An ordered set. An operation on one member costs one read and at most one write.
+    ///
+    /// ```
+    /// # let db = kv_core::Database::in_memory();
+    /// let fruit = kv_structures::Set::<String>::new("fruit");
+    /// db.update(|tx| {
+    ///     for name in ["plum", "fig", "apple", "fig"] {
+    ///         fruit.insert(tx, name)?;
+    ///     }
+    ///     assert!(fruit.contains(tx, "fig")?);
+    ///     assert_eq!(fruit.range(tx, "b"..)?.collect::<Result<Vec<_>, _>>()?, ["fig", "plum"]);
+    ///     Ok(())
+    /// })?;
+    /// # Ok::<(), kv_core::Error>(())
+    /// ```
+    pub struct Set<K>;
+    layout = "kv-structures.set"/1 of K;
 }
 
-typed_handle!(Set<K>);
-
 impl<K: Key> Set<K> {
-    /// Returns the set in `bucket`.
-    pub fn new(bucket: impl AsRef<[u8]>) -> Self {
-        Self { home: Home::new(bucket, LAYOUT, Shape::of::<K>()), types: PhantomData }
-    }
-
     /// Adds `member`, and returns whether it is new.
     pub fn insert(&self, tx: &WriteTx, member: impl EncodesAs<K>) -> Result<bool> {
-        insert_key(self.home.write(tx)?, KeyBuf::of(&member))
+        insert_key(&self.home, tx, KeyBuf::of(&member))
     }
 
     /// Removes `member`, and returns whether it was there.
     pub fn remove(&self, tx: &WriteTx, member: impl EncodesAs<K>) -> Result<bool> {
-        remove_key(self.home.write(tx)?, KeyBuf::of(&member))
+        remove_key(&self.home, tx, KeyBuf::of(&member))
     }
 
     /// Whether `member` is in the set.
@@ -60,27 +48,22 @@ impl<K: Key> Set<K> {
 
     /// Removes and returns the least member.
     pub fn pop_first(&self, tx: &WriteTx) -> Result<Option<K>> {
-        pop(self.home.write(tx)?.query())
+        self.home.write(tx, |bucket| pop(bucket.query()))
     }
 
     /// Removes and returns the greatest member.
     pub fn pop_last(&self, tx: &WriteTx) -> Result<Option<K>> {
-        pop(self.home.write(tx)?.query().rev())
-    }
-
-    /// Removes every member.
-    pub fn clear(&self, tx: &WriteTx) -> Result<()> {
-        self.home.write(tx)?.clear()
+        self.home.write(tx, |bucket| pop(bucket.query().rev()))
     }
 
     /// Counts the members by reading them. A [`RankedSet`](crate::RankedSet) knows its size.
     pub fn len(&self, tx: &ReadTx) -> Result<u64> {
-        self.home.read(tx)?.query().count()
+        self.home.key_count(tx)
     }
 
     /// Whether the set has no members.
     pub fn is_empty(&self, tx: &ReadTx) -> Result<bool> {
-        Ok(self.home.read(tx)?.query().first()?.is_none())
+        self.home.is_empty(tx)
     }
 
     /// Returns all members, in order.
@@ -88,9 +71,9 @@ impl<K: Key> Set<K> {
         self.range(tx, ..)
     }
 
-    /// Returns the members in `range`, in order.
+    /// Returns the members in `range`, in order from either end.
     pub fn range<'tx>(&self, tx: &'tx ReadTx, range: impl KeyRange<K>) -> Result<Entries<'tx, K>> {
-        Ok(Entries::new(select(&self.home.read(tx)?, &[], &range), 0, |key, _| stored(key)))
+        Ok(Entries::new(self.home.select(tx, &[], range)?, 0, |key, _| stored(key)))
     }
 
     /// Returns the members that start with `prefix`, in order.
@@ -103,34 +86,20 @@ impl<K: Key> Set<K> {
         Ok(Entries::new(query, 0, |key, _| stored(key)))
     }
 
-    /// Returns the members in `range`, to be merged with others.
+    /// Returns the members in `range`, for a union, intersection or difference.
     pub fn members<'tx>(
         &self,
         tx: &'tx ReadTx,
         range: impl KeyRange<K>,
     ) -> Result<Members<'tx, K>> {
-        let query = select(&self.home.read(tx)?, &[], &range);
+        let query = self.home.select(tx, &[], range)?;
         Ok(Members::new(query, KeyBuf::new(), |key, _| stored(key)))
-    }
-
-    /// Returns the members of either set.
-    pub fn union<'tx>(&self, tx: &'tx ReadTx, other: &Self) -> Result<Members<'tx, K>> {
-        Ok(self.members(tx, ..)?.union(other.members(tx, ..)?))
-    }
-
-    /// Returns the members of both sets, in about one seek for each member of the smaller.
-    pub fn intersection<'tx>(&self, tx: &'tx ReadTx, other: &Self) -> Result<Members<'tx, K>> {
-        Ok(self.members(tx, ..)?.intersection(other.members(tx, ..)?))
-    }
-
-    /// Returns the members that `other` lacks, in at most one seek for each member of `self`.
-    pub fn difference<'tx>(&self, tx: &'tx ReadTx, other: &Self) -> Result<Members<'tx, K>> {
-        Ok(self.members(tx, ..)?.difference(other.members(tx, ..)?))
     }
 
     /// Whether `other` has every member of this set.
     pub fn is_subset(&self, tx: &ReadTx, other: &Self) -> Result<bool> {
-        Ok(self.difference(tx, other)?.next().transpose()?.is_none())
+        let mut missing = self.members(tx, ..)?.difference(other.members(tx, ..)?);
+        Ok(missing.next().transpose()?.is_none())
     }
 }
 

@@ -7,18 +7,16 @@ use std::marker::PhantomData;
 
 use curve::{Curve, GridBox};
 use kv_core::{
-    Bucket, Cursor, Error, Layout, ReadTx, Result, WriteTx,
-    key::{self, EncodesAs, Key, KeyBuf, Shape},
+    Bucket, Cursor, Error, ReadTx, Result, WriteTx,
+    key::{self, EncodesAs, Key, KeyBuf},
 };
 pub use rect::Rect;
 
 use crate::{
     Entries,
     entries::stream,
-    home::{Home, stored, typed_handle},
+    home::{stored, typed_handle},
 };
-
-const LAYOUT: Layout = Layout::new("kv-structures.spatial", 1);
 
 /// The smallest cells are under 4 cm wide, so even dense points seldom share one.
 const CURVE: Curve = Curve { resolution: 30 };
@@ -26,40 +24,33 @@ const CURVE: Curve = Curve { resolution: 30 };
 const BY_CELL: u8 = 0;
 const BY_ID: u8 = 1;
 
-/// A box or a point on the globe for each id of type `K`, searchable by intersection.
-///
-/// A change costs one read and a few writes. A search seeks along an XZ-order curve, reads the
-/// entries in or near the box, and tests each exactly.
-///
-/// ```
-/// # let db = kv_core::Database::in_memory();
-/// use kv_structures::{Rect, SpatialIndex};
-///
-/// let places = SpatialIndex::<String>::new("places");
-/// db.update(|tx| {
-///     places.insert(tx, "Apia", Rect::point(-171.8, -13.8)?)?;
-///     places.insert(tx, "Lima", Rect::point(-77.0, -12.0)?)?;
-///
-///     let pacific = Rect::new(170.0, -20.0, -170.0, -10.0)?;
-///     let found: Vec<_> = places.intersecting(tx, pacific)?.collect::<Result<_, _>>()?;
-///     assert_eq!(found, [("Apia".to_owned(), Rect::point(-171.8, -13.8)?)]);
-///     Ok(())
-/// })?;
-/// # Ok::<(), kv_core::Error>(())
-/// ```
-pub struct SpatialIndex<K> {
-    home: Home,
-    types: PhantomData<fn() -> K>,
+typed_handle! {
+    /// A box or a point on the globe for each id of type `K`, searchable by intersection.
+    ///
+    /// A change costs one read and a few writes. A search seeks along an XZ-order curve, reads the
+    /// entries in or near the box, and tests each exactly.
+    ///
+    /// ```
+    /// # let db = kv_core::Database::in_memory();
+    /// use kv_structures::{Rect, SpatialIndex};
+    ///
+    /// let places = SpatialIndex::<String>::new("places");
+    /// db.update(|tx| {
+    ///     places.insert(tx, "Apia", Rect::point(-171.8, -13.8)?)?;
+    ///     places.insert(tx, "Lima", Rect::point(-77.0, -12.0)?)?;
+    ///
+    ///     let pacific = Rect::new(170.0, -20.0, -170.0, -10.0)?;
+    ///     let found: Vec<_> = places.intersecting(tx, pacific)?.collect::<Result<_, _>>()?;
+    ///     assert_eq!(found, [("Apia".to_owned(), Rect::point(-171.8, -13.8)?)]);
+    ///     Ok(())
+    /// })?;
+    /// # Ok::<(), kv_core::Error>(())
+    /// ```
+    pub struct SpatialIndex<K>;
+    layout = "kv-structures.spatial"/1 of K;
 }
 
-typed_handle!(SpatialIndex<K>);
-
 impl<K: Key> SpatialIndex<K> {
-    /// Returns the index in `bucket`.
-    pub fn new(bucket: impl AsRef<[u8]>) -> Self {
-        Self { home: Home::new(bucket, LAYOUT, Shape::of::<K>()), types: PhantomData }
-    }
-
     /// Places `id` at `rect`, and returns where it was.
     pub fn insert(&self, tx: &WriteTx, id: impl EncodesAs<K>, rect: Rect) -> Result<Option<Rect>> {
         self.replace(tx, id, Some(rect))
@@ -68,11 +59,6 @@ impl<K: Key> SpatialIndex<K> {
     /// Removes `id`, and returns where it was.
     pub fn remove(&self, tx: &WriteTx, id: impl EncodesAs<K>) -> Result<Option<Rect>> {
         self.replace(tx, id, None)
-    }
-
-    /// Removes every entry.
-    pub fn clear(&self, tx: &WriteTx) -> Result<()> {
-        self.home.write(tx)?.clear()
     }
 
     /// Returns where `id` is.
@@ -111,7 +97,7 @@ impl<K: Key> SpatialIndex<K> {
             };
             rect.pieces().zip(0u8..).map(by_cell).chain([by_id.clone()])
         };
-        self.home.edit(tx, |bucket| {
+        self.home.write(tx, |bucket| {
             let old = load_rect(&bucket, &by_id)?;
             old.into_iter().flat_map(keys).try_for_each(|key| bucket.delete(key))?;
             if let Some(new) = new {

@@ -21,8 +21,9 @@ impl fmt::Debug for Filter {
 /// A query: patterns that must all match, with the same item wherever a variable appears.
 ///
 /// Whatever order the clauses are given in, a group joins its patterns, then its unions, then its
-/// optional groups, and then applies [`without`](Self::without). An inner group sees the variables
-/// bound by then. A filter runs as soon as its variables are bound.
+/// optional groups, and then applies [`without`](Self::without). Several of one kind run in the
+/// order given. An inner group sees the variables bound by then. A filter runs as soon as its
+/// variables are bound.
 ///
 /// The order of patterns never matters. For each partial solution, the join continues with the
 /// pattern that the engine estimates to have the fewest matches.
@@ -83,7 +84,8 @@ impl Group {
         self
     }
 
-    /// Drops the solutions for which `group` has a match.
+    /// Drops the solutions for which `group` has a match. Variables that only `group` binds stay
+    /// inside it.
     pub fn without(mut self, group: Group) -> Self {
         self.exclusions.push(group);
         self
@@ -104,10 +106,15 @@ impl Group {
     /// Keeps the solutions that bind all of `variables`, to items that pass `test`.
     ///
     /// ```
-    /// # use kv_structures::tuples::{Group, var};
+    /// # use kv_structures::tuples::{Group, NStore, var};
+    /// # let tx = kv_core::Database::in_memory().begin_write()?;
+    /// let emails = NStore::new("emails", 2)?;
+    /// emails.insert_many(&tx, [("ada", "ada@example.org"), ("bob", "bob@example.com")])?;
     /// let query = Group::new()
-    ///     .pattern((var("who"), "email", var("address")))
+    ///     .pattern((var("who"), var("address")))
     ///     .filter(["address"], |[it]| it.as_text().is_some_and(|it| it.ends_with(".org")));
+    /// assert_eq!(emails.select(&tx, &query)?.count(), 1);
+    /// # Ok::<(), kv_core::Error>(())
     /// ```
     pub fn filter<const N: usize>(
         mut self,

@@ -48,10 +48,6 @@ impl Indexes {
         self.orders[0].len()
     }
 
-    pub(crate) fn len(&self) -> usize {
-        self.orders.len()
-    }
-
     /// What a store records, so that it is not opened with another arity.
     pub(crate) fn shape(&self) -> Shape {
         Shape::named(&self.arity().to_string())
@@ -136,7 +132,7 @@ mod tests {
     fn the_fewest_indexes_start_with_every_set_of_positions() {
         for (arity, fewest) in (1..).zip([1, 2, 3, 6, 10, 20, 35, 70]) {
             let indexes = Indexes::of(arity).unwrap();
-            assert_eq!(indexes.len(), fewest);
+            assert_eq!(indexes.orders.len(), fewest);
             assert_eq!(indexes.orders[0], Vec::from_iter(0..arity));
             for (positions, &index) in indexes.by_positions.iter().enumerate() {
                 let start = &indexes.orders[usize::from(index)][..positions.count_ones() as usize];

@@ -1,5 +1,7 @@
 //! A store of tuples, with queries that join patterns over variables. Start at [`NStore`].
 
+mod comparison;
+mod fields;
 mod group;
 mod indexes;
 mod item;
@@ -10,9 +12,11 @@ mod source;
 mod store;
 mod term;
 
+pub use comparison::Comparison;
+pub use fields::Fields;
 pub use group::Group;
 pub(crate) use indexes::Indexes;
-pub use item::{Comparison, Fields, Item};
+pub use item::Item;
 pub use solutions::{Solution, Solutions};
 pub use source::Matches;
 pub(crate) use source::{Current, Rows, Source};

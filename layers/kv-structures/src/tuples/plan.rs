@@ -1,6 +1,6 @@
 //! Queries checked and made ready to run: variables are numbered, and patterns sorted.
 
-use std::{borrow::Cow, rc::Rc};
+use std::{borrow::Cow, collections::BTreeMap, mem, rc::Rc};
 
 use kv_core::{Error, Result};
 
@@ -16,26 +16,32 @@ const MAX_CLAUSES: usize = u64::BITS as usize;
 /// Each variable's item, by number.
 pub(super) type Bindings = Vec<Option<Rc<Item>>>;
 
+/// Variables by name, with their numbers.
+type Scope = BTreeMap<String, usize>;
+
 #[derive(Default)]
 pub(super) struct Variables {
-    pub(super) names: Vec<String>,
+    /// Every variable of the query.
+    numbers: Scope,
+    /// Those that can be bound at the clause being planned.
+    pub(super) in_scope: Scope,
 }
 
 impl Variables {
     pub(super) fn unbound(&self) -> Bindings {
-        vec![None; self.names.len()]
+        vec![None; self.numbers.len()]
     }
 
     fn find(&self, name: &str) -> Result<usize> {
-        let number = self.names.iter().position(|other| other == name);
+        let number = self.in_scope.get(name).copied();
         number.ok_or_else(|| StructureError::UnknownVariable { name: name.to_owned() }.into())
     }
 
     fn declare(&mut self, name: &str) -> usize {
-        self.names.iter().position(|other| other == name).unwrap_or_else(|| {
-            self.names.push(name.to_owned());
-            self.names.len() - 1
-        })
+        let next = self.numbers.len();
+        let number = *self.numbers.entry(name.to_owned()).or_insert(next);
+        self.in_scope.insert(name.to_owned(), number);
+        number
     }
 }
 
@@ -188,14 +194,20 @@ impl Planner {
 
         let mut steps = Vec::new();
         for alternatives in unions {
-            let plans = alternatives.iter().map(|group| self.plan(group));
-            steps.push(Step::Union(plans.collect::<Result<_>>()?));
+            let (mut plans, mut in_any) = (Vec::new(), Scope::new());
+            for group in alternatives {
+                let (plan, in_scope) = self.plan_apart(group)?;
+                plans.push(plan);
+                in_any.extend(in_scope);
+            }
+            self.variables.in_scope.extend(in_any);
+            steps.push(Step::Union(plans));
         }
         for group in optionals {
             steps.push(Step::Optional(self.plan(group)?));
         }
         for group in exclusions {
-            steps.push(Step::Without(self.plan(group)?));
+            steps.push(Step::Without(self.plan_apart(group)?.0));
         }
         let checks = filters.iter().map(|filter| Check::compile(filter, &self.variables));
         Ok(Rc::new(Plan {
@@ -203,5 +215,12 @@ impl Planner {
             steps,
             checks: checks.collect::<Result<_>>()?,
         }))
+    }
+
+    /// Plans a group whose variables the next clause must not see, and returns them with it.
+    fn plan_apart(&mut self, group: &Group) -> Result<(Rc<Plan>, Scope)> {
+        let outer = self.variables.in_scope.clone();
+        let plan = self.plan(group)?;
+        Ok((plan, mem::replace(&mut self.variables.in_scope, outer)))
     }
 }

@@ -13,7 +13,7 @@ use super::{
 use crate::{StructureError, entries::stream};
 
 /// One way to satisfy a query: an item for each variable that it binds.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Solution {
     names: Arc<[String]>,
     items: Vec<Option<Item>>,
@@ -25,7 +25,8 @@ impl Solution {
         self.iter().find_map(|(name, item)| (name == variable).then_some(item))
     }
 
-    /// Returns each bound variable with its item.
+    /// Returns each bound variable with its item: in the order of their names, or of the
+    /// [projection](Solutions::project).
     pub fn iter(&self) -> impl Iterator<Item = (&str, &Item)> {
         let pairs = self.names.iter().zip(&self.items);
         pairs.filter_map(|(name, item)| Some((name.as_str(), item.as_ref()?)))
@@ -52,11 +53,11 @@ impl<'tx> Solutions<'tx> {
         let mut planner = Planner::new(source.indexes());
         let join = Join::new(Rc::new(source), planner.plan(group)?);
         let start = [(join, planner.variables.unbound())].into_iter();
-        let names: Arc<[String]> = planner.variables.names.into();
+        let (names, columns): (Vec<_>, _) = planner.variables.in_scope.into_iter().unzip();
         Ok(Self {
             stream: Box::new(start.flat_map(|(join, unbound)| join.solve(unbound))),
-            columns: (0..names.len()).collect(),
-            names,
+            names: names.into(),
+            columns,
             seen: None,
             remaining: usize::MAX,
             ended: false,
@@ -66,7 +67,7 @@ impl<'tx> Solutions<'tx> {
     /// Keeps only `variables` in each solution.
     ///
     /// # Errors
-    /// [`StructureError::UnknownVariable`] if the query lacks one of them.
+    /// [`StructureError::UnknownVariable`] if no solution could bind one of them.
     pub fn project<'a>(mut self, variables: impl IntoIterator<Item = &'a str>) -> Result<Self> {
         let names: Arc<[String]> = variables.into_iter().map(str::to_owned).collect();
         let column = |name: &String| match self.names.iter().position(|other| other == name) {

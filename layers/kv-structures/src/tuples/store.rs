@@ -49,23 +49,18 @@ impl NStore {
         Ok(Self { home: Home::new(bucket, LAYOUT, indexes.shape()), indexes })
     }
 
-    /// How many indexes the store keeps: the number of keys that each tuple takes.
-    pub fn index_count(&self) -> usize {
-        self.indexes.len()
-    }
-
     /// Adds `tuple`, and returns whether it is new.
     pub fn insert(&self, tx: &WriteTx, tuple: impl Fields<Item>) -> Result<bool> {
-        Ok(self.insert_all(tx, [tuple])? == 1)
+        Ok(self.insert_many(tx, [tuple])? == 1)
     }
 
     /// Adds all of `tuples` or none, and returns how many are new. It is faster than adding each.
-    pub fn insert_all(
+    pub fn insert_many(
         &self,
         tx: &WriteTx,
         tuples: impl IntoIterator<Item = impl Fields<Item>>,
     ) -> Result<u64> {
-        self.home.edit(tx, |bucket| {
+        self.home.write(tx, |bucket| {
             let insert =
                 |tuple| Current::set(&bucket, self.indexes, &Fields::into_fields(tuple), true);
             tuples.into_iter().map(insert).map(|new| new.map(u64::from)).sum()
@@ -75,12 +70,12 @@ impl NStore {
     /// Removes `tuple`, and returns whether it was there.
     pub fn remove(&self, tx: &WriteTx, tuple: impl Fields<Item>) -> Result<bool> {
         self.home
-            .edit(tx, |bucket| Current::set(&bucket, self.indexes, &tuple.into_fields(), false))
+            .write(tx, |bucket| Current::set(&bucket, self.indexes, &tuple.into_fields(), false))
     }
 
     /// Removes every tuple.
     pub fn clear(&self, tx: &WriteTx) -> Result<()> {
-        self.home.write(tx)?.clear()
+        self.home.write(tx, |bucket| bucket.clear())
     }
 
     /// Whether `tuple` is in the store.
@@ -103,7 +98,7 @@ impl NStore {
     ///
     /// # Errors
     /// [`UnknownVariable`](crate::StructureError::UnknownVariable) if a filter names a variable
-    /// that no pattern binds; [`TooLarge`](kv_core::Error::TooLarge) past 64 clauses.
+    /// that it cannot see; [`TooLarge`](kv_core::Error::TooLarge) past 64 clauses.
     pub fn select<'tx>(&self, tx: &'tx ReadTx, query: &Group) -> Result<Solutions<'tx>> {
         Solutions::new(self.source(tx)?, query)
     }

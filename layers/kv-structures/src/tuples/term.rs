@@ -1,7 +1,7 @@
 use super::{Fields, Item};
 
 /// One position of a pattern. Whatever converts to an [`Item`] converts to a term.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub enum Term {
     /// Matches this item.

@@ -30,7 +30,7 @@ impl fmt::Display for CommitId {
 }
 
 /// What to commit. Of several changes to one tuple, the last counts.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[must_use = "changes do nothing until they are committed"]
 pub struct Changes {
     /// Whether each tuple is to be present.
@@ -80,10 +80,10 @@ pub struct Commit {
     pub message: String,
 }
 
-/// Returns the microseconds since 1970, if `time` is no earlier.
+/// Returns the microseconds since 1970, if that is a `u64`.
 pub(super) fn micros(time: SystemTime) -> Option<u64> {
     let since = time.duration_since(SystemTime::UNIX_EPOCH).ok()?;
-    Some(since.as_micros().try_into().unwrap_or(u64::MAX))
+    since.as_micros().try_into().ok()
 }
 
 /// A commit and its chain of [parents](Commit::parent), newest first, without the root.
@@ -95,8 +95,9 @@ pub struct Log<'tx> {
 }
 
 impl<'tx> Log<'tx> {
-    pub(super) fn new(history: History<'tx>, from: CommitId) -> Self {
-        Self { history, next: from, ended: false }
+    pub(super) fn new(history: History<'tx>, from: CommitId) -> Result<Self> {
+        history.record(from)?;
+        Ok(Self { history, next: from, ended: false })
     }
 
     fn advance(&mut self) -> Result<Option<Commit>> {

@@ -9,7 +9,7 @@ use super::{
 use crate::{entries::stream, tuples::Item};
 
 /// A tuple that only one of two commits has.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Difference {
     /// Only the second has it.
     Added(Vec<Item>),

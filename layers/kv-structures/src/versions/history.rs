@@ -52,7 +52,7 @@ pub(super) struct History<'tx> {
 impl History<'_> {
     pub(super) fn branch(&self, name: &str) -> Result<Branch> {
         let branch = load(&self.bucket, KeyBuf::of(&(BRANCHES, name)))?;
-        branch.ok_or_else(|| StructureError::UnknownBranch { name: name.to_owned() }.into())
+        branch.ok_or_else(|| StructureError::BranchNotFound { name: name.to_owned() }.into())
     }
 
     pub(super) fn record(&self, id: CommitId) -> Result<Record> {
@@ -61,7 +61,7 @@ impl History<'_> {
             return Ok(Record { parent: id, merged: None, line: id, fork: id, time: 0, message });
         }
         let record = load(&self.bucket, KeyBuf::of(&(COMMITS, id)))?;
-        let record: Record = record.ok_or(StructureError::UnknownCommit { id })?;
+        let record: Record = record.ok_or(StructureError::CommitNotFound { id })?;
         // Every walk ends because of this.
         if record.parent.max(record.fork) >= id || record.merged >= Some(id) {
             return Err(Error::corrupt(format!("commit {id} is not later than its ancestors")));
@@ -81,7 +81,10 @@ impl History<'_> {
 
     /// Returns the last commit on the chain from `head` that was made at or before `time`.
     pub(super) fn commit_at(&self, head: CommitId, time: SystemTime) -> Result<CommitId> {
-        let Some(time) = micros(time) else { return Ok(CommitId::ROOT) };
+        if time < SystemTime::UNIX_EPOCH {
+            return Ok(CommitId::ROOT);
+        }
+        let time = micros(time).unwrap_or(u64::MAX);
         for (line, last) in self.lineage(head)?.into_iter().rev() {
             let on_line = self.bucket.query().prefix(KeyBuf::of(&(TIMES, line)));
             let by_then = on_line.through(KeyBuf::of(&(TIMES, line, time, u64::MAX)));
@@ -128,9 +131,7 @@ impl History<'_> {
         let (id, before) = (self.next_id()?, self.record(parent)?);
         let (line, fork) = if has_line { (before.line, before.fork) } else { (id, parent) };
         let time = match changes.time {
-            Some(time) => micros(time).filter(|time| *time >= before.time).ok_or_else(|| {
-                Error::invalid_input("a commit cannot be dated before its parent, or before 1970")
-            })?,
+            Some(time) => stated_time(time, before.time)?,
             None => micros(SystemTime::now()).unwrap_or(0).max(before.time),
         };
 
@@ -164,4 +165,13 @@ impl History<'_> {
         let next = last.checked_add(1).ok_or(StructureError::Overflow { what: "the commit id" })?;
         Ok(CommitId(next))
     }
+}
+
+/// Checks the time that the caller gave a commit against its parent's.
+fn stated_time(time: SystemTime, parent: u64) -> Result<u64> {
+    Err(Error::invalid_input(match micros(time) {
+        Some(time) if time >= parent => return Ok(time),
+        Some(_) => "a commit cannot be dated before its parent",
+        None => "a commit must be dated within 2⁶⁴ microseconds from 1970 on",
+    }))
 }

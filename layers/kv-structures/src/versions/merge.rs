@@ -13,7 +13,7 @@ use crate::tuples::{Fields, Item, Source};
 type Tuples = Vec<Vec<Item>>;
 
 /// One of the two things being merged.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Side {
     /// The branch that is merged into.
     Ours,
@@ -42,13 +42,13 @@ pub enum Side {
 ///     let MergeOutcome::Conflicts(found) = prices.merge(tx, "main", &merge)? else { panic!() };
 ///     assert_eq!(found[0].key, ["fig".into()]);
 ///
-///     prices.merge(tx, "main", &merge.resolve(["fig"], [("fig", 25)]))?.commit().unwrap();
+///     prices.merge(tx, "main", &merge.resolve(["fig"], [("fig", 25)]))?.head().unwrap();
 ///     assert!(prices.latest(tx, "main")?.contains(("fig", 25))?);
 ///     Ok(())
 /// })?;
 /// # Ok::<(), kv_core::Error>(())
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use = "a merge does nothing until it is given to a store"]
 pub struct Merge {
     theirs: CommitId,
@@ -75,6 +75,7 @@ pub struct Conflict {
 /// How a merge ended.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use = "a merge with conflicts has changed nothing"]
+#[non_exhaustive]
 pub enum MergeOutcome {
     /// The branch has this new commit as its head.
     Merged(CommitId),
@@ -86,7 +87,7 @@ pub enum MergeOutcome {
 
 impl MergeOutcome {
     /// Returns the branch's head, unless there were conflicts.
-    pub fn commit(&self) -> Option<CommitId> {
+    pub fn head(&self) -> Option<CommitId> {
         match self {
             Self::Merged(head) | Self::UpToDate(head) => Some(*head),
             Self::Conflicts(_) => None,

@@ -20,7 +20,7 @@ const LAYOUT: Layout = Layout::new("kv-structures.vnstore", 1);
 /// key. History is never discarded. Commits in concurrent transactions conflict and run again.
 ///
 /// # Errors
-/// [`StructureError::UnknownBranch`] and [`StructureError::UnknownCommit`], from any method that
+/// [`StructureError::BranchNotFound`] and [`StructureError::CommitNotFound`], from any method that
 /// takes a branch or a commit.
 ///
 /// ```
@@ -61,18 +61,20 @@ impl VnStore {
     /// # Errors
     /// [`StructureError::BranchExists`] if the name is taken.
     pub fn create_branch(&self, tx: &WriteTx, name: &str, from: CommitId) -> Result<()> {
-        let (bucket, key) = (self.home.write(tx)?, KeyBuf::of(&(BRANCHES, name)));
-        self.history(tx)?.record(from)?;
-        if bucket.contains(&key)? {
-            return Err(StructureError::BranchExists { name: name.to_owned() }.into());
-        }
-        bucket.put(key, KeyBuf::of(&Branch { head: from, has_line: false }))
+        let key = KeyBuf::of(&(BRANCHES, name));
+        self.home.write(tx, |bucket| {
+            self.history(tx)?.record(from)?;
+            if bucket.contains(&key)? {
+                return Err(StructureError::BranchExists { name: name.to_owned() }.into());
+            }
+            bucket.put(key, KeyBuf::of(&Branch { head: from, has_line: false }))
+        })
     }
 
     /// Removes a branch, and returns its head. Its commits can still be read by their ids.
-    pub fn delete_branch(&self, tx: &WriteTx, name: &str) -> Result<CommitId> {
+    pub fn drop_branch(&self, tx: &WriteTx, name: &str) -> Result<CommitId> {
         let head = self.head(tx, name)?;
-        self.home.write(tx)?.delete(KeyBuf::of(&(BRANCHES, name)))?;
+        self.home.write(tx, |bucket| bucket.delete(KeyBuf::of(&(BRANCHES, name))))?;
         Ok(head)
     }
 
@@ -91,9 +93,10 @@ impl VnStore {
     ///
     /// # Errors
     /// [`StructureError::WrongArity`] for a tuple of another length;
-    /// [`InvalidInput`](kv_core::Error::InvalidInput) if it is dated before its parent.
+    /// [`InvalidInput`](kv_core::Error::InvalidInput) if it is dated before its parent, or
+    /// outside the 2⁶⁴ microseconds from 1970 on.
     pub fn commit(&self, tx: &WriteTx, branch: &str, changes: &Changes) -> Result<CommitId> {
-        self.home.edit(tx, |bucket| self.history(tx)?.append(&bucket, branch, changes, None))
+        self.home.write(tx, |bucket| self.history(tx)?.append(&bucket, branch, changes, None))
     }
 
     /// Merges a commit into `branch`, or reports the conflicts and changes nothing.
@@ -105,7 +108,7 @@ impl VnStore {
     /// [`InvalidInput`](kv_core::Error::InvalidInput) if the key is longer than a tuple, or a
     /// resolution does not fit its key.
     pub fn merge(&self, tx: &WriteTx, branch: &str, merge: &Merge) -> Result<MergeOutcome> {
-        self.home.edit(tx, |bucket| merge.run(self.history(tx)?, &bucket, branch))
+        self.home.write(tx, |bucket| merge.run(self.history(tx)?, &bucket, branch))
     }
 
     /// Returns the tuples as of `commit`. It costs one read for each branching in its past.
@@ -136,7 +139,7 @@ impl VnStore {
 
     /// Returns the commit `from` and its chain of first parents, newest first.
     pub fn log<'tx>(&self, tx: &'tx ReadTx, from: CommitId) -> Result<Log<'tx>> {
-        Ok(Log::new(self.history(tx)?, from))
+        Log::new(self.history(tx)?, from)
     }
 
     fn history<'tx>(&self, tx: &'tx ReadTx) -> Result<History<'tx>> {

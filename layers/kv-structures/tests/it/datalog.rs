@@ -44,8 +44,8 @@ fn rules_agree_with_a_naive_fixed_point() -> Result<()> {
         24,
         |tx, edges: &mut Option<Pairs>, rng| {
             if edges.is_none() {
-                store.define(tx, "edge", Attribute::many(Kind::Reference))?;
-                (0..NODES).try_for_each(|_| store.create(tx).map(drop))?;
+                store.define(tx, "edge", Attribute::many(Kind::Entity))?;
+                (0..NODES).try_for_each(|_| store.create_entity(tx).map(drop))?;
             }
             let (edges, from, to) =
                 (edges.get_or_insert_default(), rng.u64(1..=NODES), rng.u64(1..=NODES));
@@ -84,7 +84,7 @@ fn rules_agree_with_a_naive_fixed_point() -> Result<()> {
                 let wanted =
                     wanted.into_iter().map(|(x, y)| vec![Item::from(Entity(x)), Entity(y).into()]);
                 assert_eq!(
-                    sorted(store.query(tx, &program, predicate)?),
+                    sorted(store.derive(tx, &program, predicate)?),
                     sorted(wanted),
                     "{predicate}"
                 );
@@ -98,7 +98,7 @@ fn run(text: &str, predicate: &str) -> Result<Vec<Vec<Item>>> {
     let store = EntityStore::new("store");
     Database::in_memory().update(|tx| {
         store.define(tx, "age", Attribute::one(Kind::Int))?;
-        Ok(store.query(tx, &text.parse()?, predicate)?.collect())
+        Ok(store.derive(tx, &text.parse()?, predicate)?.collect())
     })
 }
 
@@ -107,7 +107,7 @@ fn a_closure_extends_the_facts_that_it_is_given() -> Result<()> {
     let text = "p(3, 4). p(5, 6). p(X, Z) :- p(X, Y), p(Y, Z).";
     let program = Program::parse(text)?.facts("p", [(1, 2), (2, 3), (4, 5), (6, 7)])?;
     let paths =
-        Database::in_memory().view(|tx| EntityStore::new("store").query(tx, &program, "p"))?;
+        Database::in_memory().view(|tx| EntityStore::new("store").derive(tx, &program, "p"))?;
     assert_eq!(paths.len(), 7 * 6 / 2);
     Ok(())
 }
@@ -180,12 +180,12 @@ fn a_query_obeys_its_limit_and_its_deadline() -> Result<()> {
     let (db, store) = (Database::in_memory(), EntityStore::new("store"));
     let text = "pair(A, B) :- n(A), n(B).  slow(1) :- n(A), n(B), n(C), n(D), n(E), n(F), n(G).";
     let program = Program::parse(text)?.facts("n", (0..100).map(|n| [n]))?;
-    let pairs = |limit| db.view(|tx| store.query(tx, &program.clone().max_facts(limit), "pair"));
+    let pairs = |limit| db.view(|tx| store.derive(tx, &program.clone().max_facts(limit), "pair"));
     assert_eq!(pairs(10_100)?.len(), 10_000);
-    assert_eq!(failure(pairs(10_099)), StructureError::TooManyFacts { limit: 10_099 });
+    assert!(matches!(failure(pairs(10_099)), StructureError::TooManyFacts { limit: 10_099, .. }));
 
     // It would take 10¹⁴ steps, and neither reads the store nor derives a second fact.
     let hurried = db.transaction().timeout(Duration::from_millis(100));
-    assert!(matches!(hurried.view(|tx| store.query(tx, &program, "slow")), Err(Error::Cancelled)));
+    assert!(matches!(hurried.view(|tx| store.derive(tx, &program, "slow")), Err(Error::Cancelled)));
     Ok(())
 }

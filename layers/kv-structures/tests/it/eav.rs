@@ -7,14 +7,14 @@ use kv_structures::{
     tuples::Item,
 };
 
-use crate::support::{against_model, all, failure};
+use crate::support::{against_model, all, failure, refusal};
 
 const SCHEMA: [(&str, Attribute); 5] = [
     ("age", Attribute::one(Kind::Int)),
     ("alias", Attribute::many(Kind::Int).unique()),
     ("badge", Attribute::one(Kind::Int).unique()),
-    ("boss", Attribute::one(Kind::Reference)),
-    ("friend", Attribute::many(Kind::Reference)),
+    ("boss", Attribute::one(Kind::Entity)),
+    ("friend", Attribute::many(Kind::Entity)),
 ];
 
 #[derive(Clone, Default)]
@@ -47,11 +47,11 @@ fn agrees_with_a_set_of_triples() -> Result<()> {
             match (rng.u8(..24), missing, holder.map(|it| it.0).filter(|it| *it != entity)) {
                 (0..2, ..) => {
                     *created += 1;
-                    assert_eq!(store.create(tx)?, Entity(*created));
+                    assert_eq!(store.create_entity(tx)?, Entity(*created));
                     entities.insert(Entity(*created));
                 }
                 (2, ..) => {
-                    assert_eq!(store.delete(tx, entity)?, entities.remove(&entity));
+                    assert_eq!(store.remove_entity(tx, entity)?, entities.remove(&entity));
                     triples.retain(|it| it.0 != entity && it.2 != entity.into());
                 }
                 (3, ..) => {
@@ -62,12 +62,14 @@ fn agrees_with_a_set_of_triples() -> Result<()> {
                     assert_eq!(store.remove(tx, entity, name, value)?, triples.remove(&triple))
                 }
                 (_, Some(missing), _) => {
-                    let error = failure(store.insert(tx, entity, name, value));
-                    assert_eq!(error, StructureError::UnknownEntity { entity: missing });
+                    let error = refusal(store.insert(tx, entity, name, value));
+                    assert_eq!(error, format!("there is no entity {missing}"));
                 }
                 (_, _, Some(holder)) => {
-                    let error = failure(store.insert(tx, entity, name, value));
-                    assert_eq!(error, StructureError::NotUnique { attribute: name.into(), holder });
+                    assert_eq!(
+                        refusal(store.insert(tx, entity, name, value)),
+                        format!("attribute {name:?} is unique, and entity {holder} has that value")
+                    );
                 }
                 _ => {
                     assert_eq!(store.insert(tx, entity, name, value)?, !triples.contains(&triple));
@@ -110,7 +112,7 @@ fn agrees_with_a_set_of_triples() -> Result<()> {
 fn the_schema_is_enforced() -> Result<()> {
     let store = EntityStore::new("entities");
     Database::in_memory().update(|tx| {
-        let (note, entity) = (Attribute::one(Kind::Any), store.create(tx)?);
+        let (note, entity) = (Attribute::one(Kind::Any), store.create_entity(tx)?);
         store.define(tx, "my/note_1", note)?;
         assert_eq!(all(store.attributes(tx)), [("my/note_1".to_owned(), note)]);
         for name in ["", "Note", "not", "a b", " a", "é"] {
@@ -120,7 +122,7 @@ fn the_schema_is_enforced() -> Result<()> {
         assert!(matches!(redefined, StructureError::AttributeExists { .. }));
         assert!(matches!(
             failure(store.get(tx, entity, "age")),
-            StructureError::UnknownAttribute { .. }
+            StructureError::AttributeNotFound { .. }
         ));
         let error = failure(store.insert(tx, entity, "my/note_1", entity));
         assert_eq!(error.to_string(), r#"attribute "my/note_1" does not take the value #1"#);
@@ -133,7 +135,7 @@ fn concurrent_transactions_cannot_break_a_constraint() -> Result<()> {
     let (db, store) = (Database::in_memory(), EntityStore::new("entities"));
     let [ada, bob] = db.update(|tx| {
         SCHEMA.iter().try_for_each(|(name, attribute)| store.define(tx, name, *attribute))?;
-        Ok([store.create(tx)?, store.create(tx)?])
+        Ok([store.create_entity(tx)?, store.create_entity(tx)?])
     })?;
     let (first, second) = (db.begin_optimistic()?, db.begin_optimistic()?);
     store.insert(&first, ada, "badge", 7)?;
@@ -143,7 +145,7 @@ fn concurrent_transactions_cannot_break_a_constraint() -> Result<()> {
 
     let (first, second) = (db.begin_optimistic()?, db.begin_optimistic()?);
     store.insert(&first, ada, "boss", bob)?;
-    store.delete(&second, bob)?;
+    store.remove_entity(&second, bob)?;
     first.commit()?;
     assert!(matches!(second.commit(), Err(Error::Conflict)));
     Ok(())

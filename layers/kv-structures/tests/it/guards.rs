@@ -1,11 +1,14 @@
 //! What every structure does with the wrong bucket, a failed write, and damaged bytes.
 
+use std::{fmt::Debug, marker::PhantomData};
+
 use fastrand::Rng;
 use kv_core::{Database, Error, Limits, Memory, ReadTx, Result, WriteTx, key::Key};
 use kv_structures::{
     Bag, Counter, Leaderboard, Multimap, PriorityQueue, RankedSet, Rect, Set, SpatialIndex,
+    datalog::Program,
     eav::{Attribute, Entity, EntityStore, Kind},
-    tuples::{NStore, Term},
+    tuples::{Group, NStore, Solution, Term},
     versions::{Changes, CommitId, Merge, VnStore},
 };
 
@@ -74,7 +77,7 @@ const STRUCTURES: [(Write, Read); 11] = [
     (
         |tx, n| match (EntityStore::new("b"), n) {
             (store, 0) => store.define(tx, "age", Attribute::one(Kind::Int)),
-            (store, 1) => store.create(tx).map(drop),
+            (store, 1) => store.create_entity(tx).map(drop),
             (store, _) => store.insert(tx, Entity(1), "age", n).map(drop),
         },
         |tx| EntityStore::new("b").fetch(tx, Entity(1)).map(drop),
@@ -145,6 +148,37 @@ fn a_write_that_fails_midway_changes_nothing() -> Result<()> {
         }
     }
     Ok(())
+}
+
+#[test]
+fn a_first_write_that_fails_does_not_claim_the_bucket() -> Result<()> {
+    let (db, long) = (Database::in_memory(), "x".repeat(2000));
+    let long = long.as_str();
+    db.update(|tx| {
+        let outcomes = [
+            Set::<String>::new("b").insert(tx, long).map(drop),
+            Bag::<String>::new("b").insert(tx, long, 1).map(drop),
+            Multimap::<u8, String>::new("b").insert(tx, 1, long).map(drop),
+            PriorityQueue::<String, u8>::new("b").push(tx, long, 1),
+            VnStore::new("b", 1)?.create_branch(tx, long, CommitId::ROOT),
+            EntityStore::new("b").define(tx, long, Attribute::one(Kind::Int)),
+        ];
+        for outcome in outcomes {
+            assert!(matches!(outcome, Err(Error::TooLarge { .. })), "{outcome:?}");
+        }
+        Ok(())
+    })?;
+    assert!(!db.view(|tx| tx.bucket("b").exists())?);
+    Ok(())
+}
+
+#[test]
+fn handles_cross_threads_whatever_their_members_are() {
+    fn shareable<T: Clone + Debug + Send + Sync>() {}
+    struct Local(PhantomData<*const u8>);
+    shareable::<(Set<Local>, Bag<Local>, Multimap<Local, Local>, PriorityQueue<Local, Local>)>();
+    shareable::<(RankedSet<Local>, Leaderboard<Local>, SpatialIndex<Local>, Counter)>();
+    shareable::<(NStore, VnStore, EntityStore, Group, Solution, Program, Changes, Merge)>();
 }
 
 #[test]

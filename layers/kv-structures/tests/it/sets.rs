@@ -5,7 +5,7 @@ use std::{
 
 use fastrand::Rng;
 use kv_core::{Database, Error, Result};
-use kv_structures::{Bag, Multimap, Set, StructureError};
+use kv_structures::{Bag, Counted, Multimap, Set, StructureError};
 
 use crate::support::{against_model, all, failure};
 
@@ -51,16 +51,16 @@ fn sets_agree_with_btree_sets() -> Result<()> {
                     }
                 }
             }
-            assert_eq!(all(sets[0].union(tx, &sets[1])), Vec::from_iter(a | b));
-            assert_eq!(all(sets[0].intersection(tx, &sets[1])), Vec::from_iter(a & b));
-            assert_eq!(all(sets[0].difference(tx, &sets[1])), Vec::from_iter(a - b));
+            let side = |at: usize| sets[at].members(tx, ..).unwrap();
+            assert_eq!(all(Ok(side(0).union(side(1)))), Vec::from_iter(a | b));
+            assert_eq!(all(Ok(side(0).intersection(side(1)))), Vec::from_iter(a & b));
+            assert_eq!(all(Ok(side(0).difference(side(1)))), Vec::from_iter(a - b));
             assert_eq!(sets[0].is_subset(tx, &sets[1])?, a.is_subset(b));
 
-            let mut started = sets[0].union(tx, &sets[1])?;
+            let mut started = side(0).union(side(1));
             let mut rest = a | b;
             assert_eq!(started.next().transpose()?, rest.pop_first());
-            let nested = started
-                .intersection(sets[2].difference(tx, &sets[0])?.union(sets[0].members(tx, ..)?));
+            let nested = started.intersection(side(2).difference(side(0)).union(side(0)));
             assert_eq!(all(Ok(nested)), Vec::from_iter(&rest & &(c | a)));
             Ok(())
         },
@@ -89,8 +89,11 @@ fn bags_agree_with_maps_of_counts() -> Result<()> {
             let range = range(rng);
             let merged = |merge: fn(u64, u64) -> u64| {
                 let count = |at: usize, member| models[at].get(&member).copied().unwrap_or(0);
-                let counts = (0..=255).map(|it| (it, merge(count(0, it), count(1, it))));
-                Vec::from_iter(counts.filter(|(it, count)| *count > 0 && range.contains(it)))
+                let counts = (0..=255).map(|member| Counted {
+                    member,
+                    count: merge(count(0, member), count(1, member)),
+                });
+                Vec::from_iter(counts.filter(|it| it.count > 0 && range.contains(&it.member)))
             };
             let side = |at: usize| bags[at].members(tx, range).unwrap();
             assert_eq!(all(bags[0].range(tx, range)), merged(|count, _| count));
@@ -143,10 +146,11 @@ fn merges_seek_past_what_they_do_not_need() -> Result<()> {
         [10, 900, 2000].into_iter().try_for_each(|member| few.insert(tx, member).map(drop))?;
         // A merge that reads this entry fails.
         tx.bucket("many").put(500u32.to_be_bytes(), "bad")?;
-        assert!(many.union(tx, &few)?.any(|member| member.is_err()));
-        assert_eq!(all(many.intersection(tx, &few)), [10, 900]);
-        assert_eq!(all(few.intersection(tx, &many)), [10, 900]);
-        assert_eq!(all(few.difference(tx, &many)), [2000]);
+        let whole = |set: &Set<u32>| set.members(tx, ..).unwrap();
+        assert!(whole(&many).union(whole(&few)).any(|member| member.is_err()));
+        assert_eq!(all(Ok(whole(&many).intersection(whole(&few)))), [10, 900]);
+        assert_eq!(all(Ok(whole(&few).intersection(whole(&many)))), [10, 900]);
+        assert_eq!(all(Ok(whole(&few).difference(whole(&many)))), [2000]);
         Ok(())
     })
 }

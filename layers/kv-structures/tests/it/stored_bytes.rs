@@ -136,6 +136,6 @@ fn entities() {
     check("eav/1\n3", &entries, |tx| {
         let store = EntityStore::new("b");
         store.define(tx, "a", Attribute::one(Kind::Bool).unique())?;
-        store.insert(tx, store.create(tx)?, "a", true)
+        store.insert(tx, store.create_entity(tx)?, "a", true)
     });
 }

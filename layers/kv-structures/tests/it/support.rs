@@ -65,6 +65,11 @@ pub(crate) fn failure<T>(result: Result<T>) -> StructureError {
     error.downcast_ref::<StructureError>().unwrap_or_else(|| panic!("{error}")).clone()
 }
 
+/// The message of a call's [`StructureError`], which shows the variant's fields.
+pub(crate) fn refusal<T>(result: Result<T>) -> String {
+    failure(result).to_string()
+}
+
 pub(crate) fn in_threads<T: Send>(count: usize, body: impl Fn() -> T + Sync) -> Vec<T> {
     thread::scope(|scope| {
         let threads = Vec::from_iter((0..count).map(|_| scope.spawn(&body)));

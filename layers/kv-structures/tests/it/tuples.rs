@@ -2,12 +2,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use fastrand::Rng;
 use kv_core::{Database, Error, Result};
-use kv_structures::{
-    StructureError,
-    tuples::{Comparison, Group, Item, NStore, Solutions, Term, var},
-};
+use kv_structures::tuples::{Comparison, Group, Item, NStore, Solutions, Term, var};
 
-use crate::support::{against_model, all, failure, sorted};
+use crate::support::{against_model, all, refusal, sorted};
 
 pub(crate) type Tuples = BTreeSet<Vec<Item>>;
 type Row = BTreeMap<String, Item>;
@@ -141,7 +138,7 @@ fn a_join_starts_from_its_narrowest_pattern_in_any_wording() -> Result<()> {
     let store = NStore::new("people", 3)?;
     Database::in_memory().update(|tx| {
         for (attribute, values) in [("age", 2), ("city", 3), ("team", 100)] {
-            store.insert_all(tx, (0..500).map(|person| (person, attribute, person % values)))?;
+            store.insert_many(tx, (0..500).map(|person| (person, attribute, person % values)))?;
         }
         let patterns = [("age", 1), ("city", 1), ("team", 1)];
         for order in [[0, 1, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]] {
@@ -161,12 +158,46 @@ fn a_join_starts_from_its_narrowest_pattern_in_any_wording() -> Result<()> {
 fn a_filter_on_an_unbound_optional_drops_the_solution() -> Result<()> {
     let store = NStore::new("pairs", 2)?;
     Database::in_memory().update(|tx| {
-        store.insert_all(tx, [(1, 2), (2, 3)])?;
+        store.insert_many(tx, [(1, 2), (2, 3)])?;
         let query = Group::new()
             .pattern((var("a"), var("b")))
             .optional(Group::new().pattern((var("b"), var("c"))));
         assert_eq!(rows(store.select(tx, &query)).len(), 2);
         assert_eq!(rows(store.select(tx, &query.filter(["c"], |_| true))).len(), 1);
+        Ok(())
+    })
+}
+
+#[test]
+fn a_variable_out_of_scope_is_refused() -> Result<()> {
+    let store = NStore::new("pairs", 2)?;
+    Database::in_memory().update(|tx| {
+        store.insert_many(tx, [(1, 2), (2, 3)])?;
+        let from = |a: &str, b: &str| Group::new().pattern((var(a), var(b)));
+        let positive = |group: Group| group.compare(var("c"), Comparison::Greater, 0);
+        let unknown = r#"no pattern in scope binds the variable "c""#;
+
+        let last = from("a", "b").without(from("b", "c"));
+        assert_eq!(refusal(store.select(tx, &last)?.project(["c"])), unknown);
+        assert_eq!(refusal(store.select(tx, &positive(last))), unknown);
+        let sibling = Group::new().union([from("a", "c"), positive(from("a", "b"))]);
+        assert_eq!(refusal(store.select(tx, &sibling)), unknown);
+
+        let either = Group::new().union([from("a", "c"), from("a", "b")]);
+        assert_eq!(rows(store.select(tx, &positive(either))).len(), 2);
+        Ok(())
+    })
+}
+
+#[test]
+fn solutions_are_equal_in_any_wording() -> Result<()> {
+    let store = NStore::new("pairs", 2)?;
+    Database::in_memory().update(|tx| {
+        store.insert_many(tx, [(1, 2), (2, 3)])?;
+        let [first, second] = [[var("a"), var("b")], [var("b"), var("c")]];
+        let found = all(store.select(tx, &Group::new().pattern(&second[..]).pattern(&first[..])));
+        assert_eq!(Vec::from_iter(found[0].iter().map(|(name, _)| name)), ["a", "b", "c"]);
+        assert_eq!(found, all(store.select(tx, &Group::new().pattern(first).pattern(second))));
         Ok(())
     })
 }
@@ -190,15 +221,15 @@ fn bad_tuples_and_queries_are_refused() -> Result<()> {
     );
     let store = NStore::new("pairs", 2)?;
     Database::in_memory().update(|tx| {
-        let wrong_arity = StructureError::WrongArity { expected: 2, found: 3 };
-        assert_eq!(failure(store.insert_all(tx, [vec![1, 2], vec![1, 2, 3]])), wrong_arity);
+        let wrong_arity = "expected a tuple of 2 items, not 3";
+        assert_eq!(refusal(store.insert_many(tx, [vec![1, 2], vec![1, 2, 3]])), wrong_arity);
         assert!(!store.contains(tx, (1, 2))?);
-        assert_eq!(failure(store.matching(tx, (1, 2, 3))), wrong_arity);
+        assert_eq!(refusal(store.matching(tx, (1, 2, 3))), wrong_arity);
 
         let query = Group::new().pattern((var("a"), var("b")));
-        let unknown = StructureError::UnknownVariable { name: "c".into() };
-        assert_eq!(failure(store.select(tx, &query)?.project(["c"])), unknown);
-        assert_eq!(failure(store.select(tx, &query.filter(["c"], |_| true))), unknown);
+        let unknown = r#"no pattern in scope binds the variable "c""#;
+        assert_eq!(refusal(store.select(tx, &query)?.project(["c"])), unknown);
+        assert_eq!(refusal(store.select(tx, &query.filter(["c"], |_| true))), unknown);
 
         let nested = |depth| (0..depth).fold(Item::Int(0), |item, _| (item,).into());
         store.insert(tx, (1, nested(Item::MAX_DEPTH)))?;

@@ -6,13 +6,12 @@ use std::{
 use fastrand::Rng;
 use kv_core::{Database, Error, Result, WriteTx};
 use kv_structures::{
-    StructureError,
     tuples::{Group, Item, Term},
     versions::{Changes, CommitId, Difference, Merge, MergeOutcome, Side, VnStore},
 };
 
 use crate::{
-    support::{against_model, all, failure, sorted},
+    support::{against_model, all, refusal, sorted},
     tuples::{Tuples, join, random_pattern, random_tuple, rows},
 };
 
@@ -69,7 +68,7 @@ fn change(store: &VnStore, tx: &WriteTx, model: &mut Model, rng: &mut Rng) -> Re
     };
     match rng.u8(..12) {
         0 => assert_eq!(
-            store.delete_branch(tx, &branch)?.0,
+            store.drop_branch(tx, &branch)?.0,
             model.heads.remove(&branch).unwrap() as u64
         ),
         1..5 => {
@@ -170,7 +169,7 @@ fn removing_what_the_other_side_changed_is_a_conflict() -> Result<()> {
         }
         for settled in [merge.clone().prefer(Side::Ours), merge.key_len(2)] {
             let _undo = tx.savepoint();
-            let merged = store.merge(tx, "main", &settled)?.commit().unwrap();
+            let merged = store.merge(tx, "main", &settled)?.head().unwrap();
             assert_eq!(
                 all(store.diff(tx, head, merged)),
                 [Difference::Added(vec!["yam".into(), 3.into()])]
@@ -199,6 +198,12 @@ fn a_time_finds_the_commit_that_was_then_the_head() -> Result<()> {
         };
         assert_eq!([at("main"), at("side")], [[0, 1, 2, 2], [0, 1, 1, 3]]);
         assert!(matches!(commit("side", 29), Err(Error::InvalidInput { .. })));
+
+        let too_late = u64::MAX / 1_000_000 + 1;
+        assert!(matches!(commit("side", too_late), Err(Error::InvalidInput { .. })));
+        assert_eq!(store.as_of_time(tx, "side", time(too_late))?.id(), CommitId(3));
+        let too_early = time(0) - Duration::from_secs(1);
+        assert_eq!(store.as_of_time(tx, "side", too_early)?.id(), CommitId::ROOT);
         Ok(())
     })
 }
@@ -208,21 +213,20 @@ fn unknown_branches_and_commits_are_named() -> Result<()> {
     let store = VnStore::new("history", 1)?;
     Database::in_memory().update(|tx| {
         store.create_branch(tx, "main", CommitId::ROOT)?;
-        let (id, name) = (CommitId(7), "main".to_owned());
+        let id = CommitId(7);
         assert_eq!(
-            failure(store.create_branch(tx, "main", CommitId::ROOT)),
-            StructureError::BranchExists { name }
+            refusal(store.create_branch(tx, "main", CommitId::ROOT)),
+            r#"branch "main" already exists"#
         );
-        assert_eq!(failure(store.head(tx, "mian")).to_string(), r#"there is no branch "mian""#);
-        assert_eq!(failure(store.as_of(tx, id)), StructureError::UnknownCommit { id });
-        assert_eq!(
-            failure(store.create_branch(tx, "new", id)),
-            StructureError::UnknownCommit { id }
-        );
-        assert_eq!(
-            failure(store.merge(tx, "main", &Merge::new(id, ""))),
-            StructureError::UnknownCommit { id }
-        );
+        assert_eq!(refusal(store.head(tx, "mian")), r#"there is no branch "mian""#);
+        let refusals = [
+            refusal(store.as_of(tx, id)),
+            refusal(store.log(tx, id)),
+            refusal(store.diff(tx, CommitId::ROOT, id)),
+            refusal(store.create_branch(tx, "new", id)),
+            refusal(store.merge(tx, "main", &Merge::new(id, ""))),
+        ];
+        assert_eq!(refusals, ["there is no commit 7"; 5]);
         Ok(())
     })
 }
