@@ -13,6 +13,7 @@ pub enum ModelError {
     /// The input is not a document in its format, or is nested too deeply.
     #[cfg(feature = "documents")]
     #[error("malformed {format} at byte {position}: {}", reason.escape_debug())]
+    #[non_exhaustive]
     Malformed {
         /// The format that was expected.
         format: Format,
@@ -25,6 +26,7 @@ pub enum ModelError {
     /// A document holds a value that the format cannot.
     #[cfg(feature = "documents")]
     #[error("{format} cannot hold {what}, at {field:?}")]
+    #[non_exhaustive]
     Unrepresentable {
         /// The format that was asked for.
         format: Format,
@@ -36,6 +38,7 @@ pub enum ModelError {
 
     /// One document of a batch was refused, so none was stored.
     #[error("document {id}: {source}")]
+    #[non_exhaustive]
     InBatch {
         /// The document's id.
         id: i64,
@@ -45,6 +48,7 @@ pub enum ModelError {
 
     /// The text is not a JSON Pointer.
     #[error("{pointer:?} is not a JSON Pointer: it must start with / and have 0 or 1 after each ~")]
+    #[non_exhaustive]
     InvalidPointer {
         /// The text.
         pointer: String,
@@ -52,6 +56,7 @@ pub enum ModelError {
 
     /// The call needs an id that is not in use.
     #[error("document {id} already exists")]
+    #[non_exhaustive]
     DocumentExists {
         /// The id.
         id: i64,
@@ -59,13 +64,15 @@ pub enum ModelError {
 
     /// The call needs a document that exists.
     #[error("document {id} does not exist")]
-    DocumentMissing {
+    #[non_exhaustive]
+    DocumentNotFound {
         /// The id.
         id: i64,
     },
 
     /// The call needs a field that is not in use.
     #[error("field {field:?} already exists")]
+    #[non_exhaustive]
     FieldExists {
         /// The field.
         field: String,
@@ -73,13 +80,15 @@ pub enum ModelError {
 
     /// The field does not exist, or there is no place for it.
     #[error("field {field:?} does not exist, or has no parent that could hold it")]
-    FieldMissing {
+    #[non_exhaustive]
+    FieldNotFound {
         /// The field, as a JSON Pointer.
         field: String,
     },
 
     /// A JSON Patch is ill-formed or does not apply.
     #[error("operation {operation} of the patch failed: {reason}")]
+    #[non_exhaustive]
     PatchFailed {
         /// The operation's index, from 0.
         operation: usize,
@@ -89,6 +98,7 @@ pub enum ModelError {
 
     /// A regular expression is ill-formed, or too costly to compile or to run.
     #[error("regular expression {pattern:?}: {}", reason.escape_debug())]
+    #[non_exhaustive]
     InvalidPattern {
         /// The expression.
         pattern: String,
@@ -98,6 +108,7 @@ pub enum ModelError {
 
     /// A vector's length is not the collection's.
     #[error("the collection's vectors have {expected} dimensions, not {found}")]
+    #[non_exhaustive]
     WrongDimensions {
         /// The collection's.
         expected: usize,
@@ -108,6 +119,7 @@ pub enum ModelError {
     /// A vector's scalar type is not the collection's.
     #[cfg(feature = "vectors")]
     #[error("the vectors hold {expected}, not {found}")]
+    #[non_exhaustive]
     WrongScalar {
         /// The type that is stored.
         expected: Scalar,
@@ -117,6 +129,7 @@ pub enum ModelError {
 
     /// A vector holds a NaN, an infinity, or a number so large that scores could overflow.
     #[error("component {index} of the vector is NaN, infinite or beyond ±1e150")]
+    #[non_exhaustive]
     NotFinite {
         /// The component's index, from 0.
         index: usize,

@@ -1,6 +1,8 @@
 //! Ids as keys: the bytes that `kv_core::key` gives an `i64`, in a fixed array.
 
-use kv_core::{Error, Result};
+use std::ops::RangeBounds;
+
+use kv_core::{Bucket, Error, Query, Result};
 
 #[inline]
 pub(crate) fn encode(id: i64) -> [u8; 8] {
@@ -13,13 +15,11 @@ pub(crate) fn decode(key: &[u8]) -> Result<i64> {
     Ok(i64::from_be_bytes(bytes) ^ i64::MIN)
 }
 
-/// Selects the keys of these ids.
-#[cfg(any(feature = "documents", feature = "graphs"))]
-pub(crate) fn range(
-    bucket: kv_core::Bucket<'_>,
-    ids: impl std::ops::RangeBounds<i64>,
-) -> kv_core::Query<'_> {
-    bucket
-        .query()
-        .bounds(ids.start_bound().cloned().map(encode), ids.end_bound().cloned().map(encode))
+/// Selects the keys of these ids, which `key` makes.
+pub(crate) fn range<K: AsRef<[u8]>>(
+    bucket: Bucket<'_>,
+    ids: impl RangeBounds<i64>,
+    key: impl Fn(i64) -> K + Copy,
+) -> Query<'_> {
+    bucket.query().bounds(ids.start_bound().cloned().map(key), ids.end_bound().cloned().map(key))
 }

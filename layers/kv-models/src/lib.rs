@@ -29,6 +29,9 @@ mod id;
 #[cfg(any(feature = "documents", feature = "graphs", feature = "paths", feature = "vectors"))]
 mod store;
 
+/// The version of Arrow that `documents::Table::into_record_batch` returns a type of.
+#[cfg(feature = "arrow")]
+pub use arrow_array;
 pub use error::ModelError;
 
 #[cfg(all(doctest, feature = "paths", feature = "property-graphs", feature = "vectors"))]

@@ -7,15 +7,14 @@ use kv_core::{Bucket, BucketMut, Error, Layout, ReadTx, Result, Value, WriteTx};
 #[derive(Clone)]
 pub(crate) struct Store {
     name: Box<[u8]>,
-    /// `None` if the bucket is shared with other uses.
-    pub(crate) layout: Option<Layout>,
+    pub(crate) layout: Layout,
     /// Whether reads are checked at commit. What a write reads always is.
     pub(crate) watched: bool,
 }
 
 impl Store {
     pub(crate) fn new(name: &[u8], kind: &'static str) -> Self {
-        Self { name: name.into(), layout: Some(Layout::new(kind, 1)), watched: true }
+        Self { name: name.into(), layout: Layout::new(kind, 1), watched: true }
     }
 
     #[inline]
@@ -32,8 +31,7 @@ impl Store {
     ) -> Result<(Bucket<'tx>, Option<Value<'tx>>)> {
         let bucket = tx.bucket(&self.name);
         // Unwatched, or a reader would conflict with the first write to any key.
-        let settings =
-            self.layout.map_or(Ok(None), |layout| bucket.unwatched().settings(layout))?;
+        let settings = bucket.unwatched().settings(self.layout)?;
         Ok((if self.watched { bucket } else { bucket.unwatched() }, settings))
     }
 
@@ -57,26 +55,19 @@ impl Store {
         change: impl FnOnce(BucketMut<'tx>, &[u8]) -> Result<T>,
     ) -> Result<T> {
         let bucket = tx.bucket(&self.name);
-        tx.nested(|_| {
-            let claimed = self.layout.map(|layout| bucket.claim(layout, settings)).transpose()?;
-            change(bucket, claimed.as_deref().unwrap_or(settings))
-        })
-        .map_err(|error| match error {
-            // A transaction that reads the latest commit can see keys of two states disagree.
-            Error::Corrupt { .. } if matches!(tx.would_conflict(), Ok(true)) => Error::Conflict,
-            error => error,
+        tx.nested(|_| change(bucket, &bucket.claim(self.layout, settings)?)).map_err(|error| {
+            match error {
+                // A transaction that reads the latest commit can see keys of two states disagree.
+                Error::Corrupt { .. } if matches!(tx.would_conflict(), Ok(true)) => Error::Conflict,
+                error => error,
+            }
         })
     }
 
-    /// Removes every key. A bucket that is the model's own is dropped, in constant time.
+    /// Removes every key, and keeps the bucket.
+    #[cfg(any(feature = "documents", feature = "graphs", feature = "paths"))]
     pub(crate) fn clear(&self, tx: &WriteTx) -> Result<()> {
-        let bucket = tx.bucket(&self.name);
-        match self.layout {
-            Some(layout) => {
-                bucket.settings(layout).and_then(|_| tx.drop_bucket(&self.name)).map(drop)
-            }
-            None => bucket.clear(),
-        }
+        self.write(tx, |bucket| bucket.clear())
     }
 }
 

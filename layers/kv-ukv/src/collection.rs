@@ -3,6 +3,7 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use kv_core::{Bucket, Error, Layout, ReadTx, Result, WriteTx};
+use kv_models::{documents::Documents, graphs::Graph};
 use parking_lot::RwLock;
 
 use crate::failure::check_limit;
@@ -42,6 +43,19 @@ impl Collection {
     fn new(id: u64, name: &[u8]) -> Arc<Self> {
         let [edges, paths, vectors] = [EDGES, PATHS, VECTORS].map(|end| [name, end].concat());
         Arc::new(Self { id, name: name.to_vec(), edges, paths, vectors })
+    }
+
+    pub(crate) fn documents(&self) -> Documents {
+        Documents::new(&self.name).layout(LAYOUT)
+    }
+
+    pub(crate) fn graph(&self) -> Graph {
+        Graph::with_buckets(&self.name, &self.edges).layout(LAYOUT)
+    }
+
+    /// Removes a vertex's own list of edges. As in UKV, its neighbours go on listing them.
+    pub(crate) fn forget_edges(&self, tx: &WriteTx, vertex: i64) -> Result<()> {
+        tx.bucket(&self.edges).query().prefix(encode(vertex)).delete()
     }
 
     /// Removes the collection itself.

@@ -31,14 +31,16 @@ pub(crate) fn check_limit(what: &'static str, size: u64, limit: u64) -> Result<(
     if size > limit { Err(Error::TooLarge { what, size, limit }) } else { Ok(()) }
 }
 
-/// Runs a call, and stores its failure in the caller's variable.
+/// Runs a call, and stores its failure in the caller's variable, or logs it if there is none.
 pub(crate) fn report(out: Out<ukv_error_t>, call: impl FnOnce() -> Result<()>) {
-    if let Err(error) = without_panics(call) {
+    if !out.is_wanted() {
+        log(call);
+    } else if let Err(error) = without_panics(call) {
         out.set(message(&error).as_ptr().cast());
     }
 }
 
-/// Runs a call that has no error variable. A failure to flush must not pass in silence.
+/// Runs a call that has no error variable. A failure to write or flush must not pass in silence.
 pub(crate) fn log(call: impl FnOnce() -> Result<()>) {
     if let Err(error) = without_panics(call) {
         let _ = writeln!(std::io::stderr(), "ukv: {error}");
@@ -84,5 +86,56 @@ fn summary(error: &Error) -> &'static CStr {
         Error::Locked { .. } => c"the database is locked by another handle",
         Error::OutcomeUnknown { .. } => c"the commit may or may not be stored; reopen and look",
         _ => c"the database could not carry out the call",
+    }
+}
+
+#[cfg(test)]
+#[expect(unsafe_code, reason = "calls the C interface")]
+mod tests {
+    use std::ptr;
+
+    use super::*;
+    use crate::{abi::*, collection::encode, handle::Handle};
+
+    /// Writes the key 1 through the exported function, and returns its message.
+    fn write(handle: &Handle, options: ukv_options_t) -> Option<&'static CStr> {
+        let (key, value, mut error) = (1, c"value".as_ptr().cast(), ptr::null());
+        let mut task = ukv_write_t {
+            db: ptr::from_ref(handle).cast_mut().cast(),
+            error: Out(&raw mut error),
+            options,
+            keys: Strided { base: &key, stride: 0 },
+            values: Strided { base: &value, stride: 0 },
+            // SAFETY: a task is integers and pointers, which may all be zero.
+            ..unsafe { std::mem::zeroed() }
+        };
+        // SAFETY: every pointer outlives the call, and a message lives for ever.
+        unsafe {
+            ukv_write(&raw mut task);
+            (!error.is_null()).then(|| CStr::from_ptr(error.cast()))
+        }
+    }
+
+    #[test]
+    fn a_panic_in_a_call_is_an_error_that_changes_nothing() -> Result<()> {
+        type Hook = fn(&kv_core::WriteTx) -> Result<()>;
+        let panics: [(Hook, _); 3] = [
+            (|_| panic!("fixed"), c"internal error: fixed"),
+            (|tx| panic!("{} change", tx.changes().len()), c"internal error: 1 change"),
+            (|_| std::panic::panic_any(7), c"internal error: a panic"),
+        ];
+        for options in [ukv_options_default_k, ukv_option_write_flush_k] {
+            for (panic, message) in panics {
+                let handle = Handle::open(b"{}")?;
+                let hook = handle.db.on_pre_commit(panic);
+                assert_eq!(write(&handle, options), Some(message));
+                assert_eq!(handle.db.get("", encode(1))?, None);
+
+                handle.db.remove_hook(hook);
+                assert_eq!(write(&handle, options), None);
+                assert_eq!(handle.db.get("", encode(1))?.as_deref(), Some(&b"value"[..]));
+            }
+        }
+        Ok(())
     }
 }

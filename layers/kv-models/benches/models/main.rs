@@ -69,10 +69,18 @@ fn paths() -> Result<()> {
     };
     let (large, small) = (load(1_000_000)?, load(100_000)?);
     let mut rng = fastrand::Rng::with_seed(1);
-    for (kind, before, after) in [("prefix", "", ""), ("anchored regex", "^", r".*\.txt$")] {
+    for kind in ["prefix", "anchored regex"] {
         let mut run = |(db, homes): &(Database, u32)| {
-            let pattern = Pattern::detect(format!("{before}home/{:05}/{after}", rng.u32(..homes)))?;
-            let find = || db.view(|tx| Ok(paths.matches(tx, &pattern, None, 1000)?.len()));
+            let home = format!("home/{:05}/", rng.u32(..homes));
+            let pattern = match kind {
+                "prefix" => Pattern::prefix(home),
+                _ => Pattern::regex(&format!(r"^{home}.*\.txt$"))?,
+            };
+            let find = || {
+                db.view(|tx| {
+                    paths.matching(tx, &pattern, None)?.try_fold(0, |n, path| path.map(|_| n + 1))
+                })
+            };
             let (seconds, found) = timed(find)?;
             assert_eq!(found, 100);
             Ok::<_, Error>(seconds)
@@ -131,9 +139,9 @@ fn gather() -> Result<()> {
 fn graphs() -> Result<()> {
     let (db, graph) = (lmdb()?, Graph::new("graph"));
     let star = |hub, edges| (0..edges).map(move |id| Edge::new(hub, id % 1000, id));
-    db.update(|tx| graph.upsert_edges(tx, star(-1, 1_000_000)))?;
-    db.update(|tx| graph.upsert_edges(tx, (2..302).flat_map(|hub| star(-hub, 10))))?;
-    let add = |edge| Ok::<_, Error>(timed(|| db.update(|tx| graph.upsert_edge(tx, edge)))?.0);
+    db.update(|tx| graph.insert_edges(tx, star(-1, 1_000_000)))?;
+    db.update(|tx| graph.insert_edges(tx, (2..302).flat_map(|hub| star(-hub, 10))))?;
+    let add = |edge| Ok::<_, Error>(timed(|| db.update(|tx| graph.insert_edge(tx, edge)))?.0);
     let pairs =
         (2..302).map(|n| Ok((add(Edge::new(-1, n, -1))?, add(Edge::new(-n, 999 - n, -1))?)));
     let what = "commit of an edge at a vertex with 1,000,000 / 10 edges";

@@ -66,20 +66,23 @@ pub(crate) fn exact() -> Result<()> {
     };
     data.iter().try_for_each(&mut send)?;
 
-    let scattered = lmdb()?;
+    let (shuffled, rewritten) = (lmdb()?, lmdb()?);
     let mut ids: Vec<_> = (0..COUNT).collect();
     Rng::with_seed(1).shuffle(&mut ids);
-    for batch in ids.chunks(1000) {
-        scattered.update(|tx| {
-            collection().put_many(tx, batch.iter().map(|&id| (id as i64, &data[id])))
-        })?;
+    load(&rewritten, &data)?;
+    for db in [&shuffled, &rewritten] {
+        for batch in ids.chunks(1000) {
+            let vectors = batch.iter().map(|&id| (id as i64, &data[id]));
+            db.update(|tx| collection().put_many(tx, vectors))?;
+        }
     }
 
     for (db, order, metric) in [
         (&db, "ascending", Metric::Dot),
         (&db, "ascending", Metric::Cosine),
         (&db, "ascending", Metric::Euclidean),
-        (&scattered, "random", Metric::Dot),
+        (&shuffled, "random", Metric::Dot),
+        (&rewritten, "overwritten", Metric::Dot),
     ] {
         let mut pairs = Vec::new();
         for query in &queries[..QUERIES / 2] {

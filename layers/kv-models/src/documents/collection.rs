@@ -2,7 +2,7 @@
 
 use std::ops::RangeBounds;
 
-use kv_core::{Error, ReadTx, Result, WriteTx};
+use kv_core::{Error, Layout, ReadTx, Result, WriteTx};
 
 use super::{Casts, ColumnType, Document, Format, Modification, Table, field::Field, gist::Gist};
 use crate::{ModelError, id, store::Store};
@@ -36,11 +36,14 @@ impl Documents {
         Self { store: Store::new(bucket.as_ref(), "kv-models.documents") }
     }
 
-    /// Neither checks nor records what the bucket holds, so that it can be shared with plain
-    /// values under other keys. Keys are ids as [`kv_core::key`] encodes an `i64`.
+    /// Keeps the documents in a bucket of your own layer, which is checked against `layout` in
+    /// place of the model's. Claim the bucket first if it needs settings.
+    ///
+    /// Keys are ids as [`kv_core::key`] encodes an `i64`, and an empty value is a null document.
+    /// Every value that this handle reads must be that, or one that such a handle wrote.
     #[must_use]
-    pub fn without_layout(mut self) -> Self {
-        self.store.layout = None;
+    pub fn layout(mut self, layout: Layout) -> Self {
+        self.store.layout = layout;
         self
     }
 
@@ -76,8 +79,13 @@ impl Documents {
     }
 
     /// Counts the documents, by reading every key.
-    pub fn count(&self, tx: &ReadTx) -> Result<u64> {
+    pub fn len(&self, tx: &ReadTx) -> Result<u64> {
         self.store.read(tx)?.query().count()
+    }
+
+    /// Whether there is no document.
+    pub fn is_empty(&self, tx: &ReadTx) -> Result<bool> {
+        Ok(self.store.read(tx)?.query().limit(1).count()? == 0)
     }
 
     /// Iterates over the documents in a range of ids, ascending.
@@ -86,7 +94,7 @@ impl Documents {
         tx: &'tx ReadTx,
         ids: R,
     ) -> Result<impl Iterator<Item = Result<(i64, Document)>> + use<'tx, R>> {
-        Ok(id::range(self.store.read(tx)?, ids).into_iter().map(|entry| {
+        Ok(id::range(self.store.read(tx)?, ids, id::encode).into_iter().map(|entry| {
             let (key, value) = entry?;
             Ok((id::decode(&key)?, Document::from_stored(&value)?))
         }))
@@ -127,7 +135,7 @@ impl Documents {
     /// A missing document is created by an upsert, insert or merge of the whole.
     ///
     /// # Errors
-    /// [`ModelError::DocumentMissing`] for any other change to a missing document;
+    /// [`ModelError::DocumentNotFound`] for any other change to a missing document;
     /// [`ModelError::DocumentExists`] for an insert of the whole over one that exists; those of
     /// [`Document::modify`].
     pub fn modify(
@@ -149,15 +157,15 @@ impl Documents {
                 (Some(stored), ..) => Document::from_stored(&stored)?,
                 (None, None, Insert) => return bucket.put(key, value.to_stored()?),
                 (None, None, Merge) => Document::default(),
-                (None, ..) => return Err(ModelError::DocumentMissing { id }.into()),
+                (None, ..) => return Err(ModelError::DocumentNotFound { id }.into()),
             };
             document.modify(field, how, value)?;
             bucket.put(key, document.to_stored()?)
         })
     }
 
-    /// Removes a document, if there is one.
-    pub fn remove(&self, tx: &WriteTx, id: i64) -> Result<()> {
+    /// Deletes a document, without reading whether there is one.
+    pub fn delete(&self, tx: &WriteTx, id: i64) -> Result<()> {
         self.store.write(tx, |bucket| bucket.delete(id::encode(id)))
     }
 
@@ -178,7 +186,7 @@ impl Documents {
         })
     }
 
-    /// Removes every document, and the bucket unless it is [shared](Self::without_layout).
+    /// Removes every document.
     pub fn clear(&self, tx: &WriteTx) -> Result<()> {
         self.store.clear(tx)
     }
@@ -240,7 +248,7 @@ impl Documents {
         columns: &[(&str, ColumnType)],
     ) -> Result<Table> {
         let mut table = Table::new(columns, Casts::Checked)?;
-        let query = id::range(self.store.read(tx)?, ids);
+        let query = id::range(self.store.read(tx)?, ids, id::encode);
         query.walk(|key, value| table.push(id::decode(key)?, Some(value)).map(|()| true))?;
         Ok(table)
     }

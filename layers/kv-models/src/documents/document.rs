@@ -32,7 +32,7 @@ use crate::ModelError;
 pub struct Document(pub(super) Vec<u8>);
 
 /// How a write changes a document, or one field of it. A field's parent must exist.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Modification {
     /// Sets the value. An array index past the end appends.
@@ -161,7 +161,7 @@ impl Document {
     /// Changes one field, or the whole document if `field` is `None`.
     ///
     /// # Errors
-    /// [`ModelError::FieldMissing`], [`ModelError::FieldExists`] or [`ModelError::PatchFailed`] if
+    /// [`ModelError::FieldNotFound`], [`ModelError::FieldExists`] or [`ModelError::PatchFailed`] if
     /// the [`Modification`] does not apply; [`ModelError::InvalidPointer`]; [`Error::TooLarge`] if
     /// the result would be too deep or too long. The document is then as it was.
     ///

@@ -67,7 +67,7 @@ impl Field {
     }
 
     pub(super) fn missing(&self) -> kv_core::Error {
-        ModelError::FieldMissing { field: self.to_string() }.into()
+        ModelError::FieldNotFound { field: self.to_string() }.into()
     }
 }
 

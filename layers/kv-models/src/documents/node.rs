@@ -129,6 +129,8 @@ impl PartialEq for Node<'_> {
     }
 }
 
+impl Eq for Node<'_> {}
+
 // Users get an `Array` or `Object` only from a checked document, so the iterators meet no error.
 
 /// The elements of an array.

@@ -2,11 +2,11 @@
 
 use std::ops::Deref;
 
-use kv_core::{BucketMut, Result, WriteTx};
+use kv_core::{BucketMut, Layout, Result, WriteTx};
 
 use super::{
     Topology,
-    edge::{Degrees, Edge, Link, Role, Side},
+    edge::{Degrees, Edge, Link},
 };
 use crate::{id, store::Store};
 
@@ -24,7 +24,7 @@ use crate::{id, store::Store};
 /// # let db = kv_core::Database::in_memory();
 /// let roads = Graph::new("roads");
 /// let (first, second) = (Edge::new(1, 2, 10), Edge::new(2, 3, 11));
-/// db.update(|tx| roads.upsert_edges(tx, [first, second]))?;
+/// db.update(|tx| roads.insert_edges(tx, [first, second]))?;
 ///
 /// let tx = db.begin_read()?;
 /// assert_eq!(roads.degree(&tx, 2, Role::Any)?, 2);
@@ -48,12 +48,14 @@ impl Graph {
         })
     }
 
-    /// Neither checks nor records what the vertices' bucket holds, so that it can also be used as
-    /// a plain one. Its keys are the vertices as [`kv_core::key`] encodes an `i64`, and an empty
-    /// value is a vertex without edges.
+    /// Keeps the vertices in a bucket of your own layer, which is checked against `layout` in
+    /// place of the model's. Claim the bucket first if it needs settings.
+    ///
+    /// Keys are vertices as [`kv_core::key`] encodes an `i64`, and an empty value is a vertex
+    /// without edges. Leave the value of a vertex that has edges alone.
     #[must_use]
-    pub fn without_layout(mut self) -> Self {
-        self.0.vertices.layout = None;
+    pub fn layout(mut self, layout: Layout) -> Self {
+        self.0.vertices.layout = layout;
         self
     }
 
@@ -67,7 +69,7 @@ impl Graph {
     }
 
     /// Adds a vertex, and says whether it is new. One that exists keeps its edges.
-    pub fn upsert_vertex(&self, tx: &WriteTx, vertex: i64) -> Result<bool> {
+    pub fn insert_vertex(&self, tx: &WriteTx, vertex: i64) -> Result<bool> {
         self.vertices.write(tx, |vertices| {
             let key = id::encode(vertex);
             let is_new = !vertices.contains(key)?;
@@ -79,12 +81,12 @@ impl Graph {
     }
 
     /// Adds an edge and any end that is missing, and says whether the edge is new.
-    pub fn upsert_edge(&self, tx: &WriteTx, edge: Edge) -> Result<bool> {
-        Ok(self.upsert_edges(tx, [edge])? == 1)
+    pub fn insert_edge(&self, tx: &WriteTx, edge: Edge) -> Result<bool> {
+        Ok(self.insert_edges(tx, [edge])? == 1)
     }
 
     /// Adds many edges, all or none, and counts the new ones.
-    pub fn upsert_edges(&self, tx: &WriteTx, edges: impl IntoIterator<Item = Edge>) -> Result<u64> {
+    pub fn insert_edges(&self, tx: &WriteTx, edges: impl IntoIterator<Item = Edge>) -> Result<u64> {
         self.set_edges(tx, edges, true)
     }
 
@@ -100,14 +102,20 @@ impl Graph {
 
     /// Removes a vertex with all its edges, and says whether it was there.
     pub fn remove_vertex(&self, tx: &WriteTx, vertex: i64) -> Result<bool> {
-        self.remove_vertex_except(tx, vertex, &[])
-    }
-
-    /// Removes a vertex, but lets its neighbours go on listing and counting the edges in which it
-    /// had the role `dangling`, until those are removed. UKV has this operation; most programs want
-    /// [`remove_vertex`](Self::remove_vertex).
-    pub fn remove_vertex_leaving(&self, tx: &WriteTx, vertex: i64, dangling: Role) -> Result<bool> {
-        self.remove_vertex_except(tx, vertex, dangling.sides())
+        self.write(tx, |writer| {
+            let key = id::encode(vertex);
+            if !writer.vertices.contains(key)? {
+                return Ok(false);
+            }
+            for entry in writer.links.query().prefix(key).no_values() {
+                let link = Link::from_key(&entry?.0)?;
+                if link.twin().vertex() != vertex {
+                    writer.set(link.twin(), false)?;
+                }
+                writer.links.delete(link.key())?;
+            }
+            writer.vertices.delete(key).map(|()| true)
+        })
     }
 
     /// Removes every edge, and keeps the vertices.
@@ -119,11 +127,11 @@ impl Graph {
                     writer.vertices.put(key, [])?;
                 }
             }
-            self.links.clear(tx)
+            writer.links.clear()
         })
     }
 
-    /// Removes every vertex and edge, and the buckets but for a [shared](Self::without_layout) one.
+    /// Removes every vertex and edge.
     pub fn clear(&self, tx: &WriteTx) -> Result<()> {
         tx.nested(|tx| self.vertices.clear(tx).and_then(|()| self.links.clear(tx)))
     }
@@ -144,23 +152,6 @@ impl Graph {
                 let [out, into] = Link::both(edge);
                 Ok(changed + u64::from(writer.set(out, present)? | writer.set(into, present)?))
             })
-        })
-    }
-
-    fn remove_vertex_except(&self, tx: &WriteTx, vertex: i64, dangling: &[Side]) -> Result<bool> {
-        self.write(tx, |writer| {
-            let key = id::encode(vertex);
-            if !writer.vertices.contains(key)? {
-                return Ok(false);
-            }
-            for entry in writer.links.query().prefix(key).no_values() {
-                let link = Link::from_key(&entry?.0)?;
-                if link.twin().vertex() != vertex && !dangling.contains(&link.side) {
-                    writer.set(link.twin(), false)?;
-                }
-                writer.links.delete(link.key())?;
-            }
-            writer.vertices.delete(key).map(|()| true)
         })
     }
 }

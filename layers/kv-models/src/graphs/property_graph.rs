@@ -70,7 +70,7 @@ impl PropertyGraph {
     /// [`TooLarge`](kv_core::Error::TooLarge) for too many or too long labels.
     pub fn put_vertex(&self, tx: &WriteTx, vertex: i64, record: &Record) -> Result<()> {
         tx.nested(|tx| {
-            self.graph.upsert_vertex(tx, vertex)?;
+            self.graph.insert_vertex(tx, vertex)?;
             self.set_record(tx, vertex, Some(record))
         })
     }
@@ -81,7 +81,7 @@ impl PropertyGraph {
     /// [`TooLarge`](kv_core::Error::TooLarge) for too many or too long labels.
     pub fn put_edge(&self, tx: &WriteTx, edge: Edge, record: &Record) -> Result<()> {
         tx.nested(|tx| {
-            self.graph.upsert_edge(tx, edge)?;
+            self.graph.insert_edge(tx, edge)?;
             self.set_record(tx, edge, Some(record))
         })
     }
@@ -103,7 +103,7 @@ impl PropertyGraph {
         })
     }
 
-    /// Removes every vertex, edge and record, and the buckets.
+    /// Removes every vertex, edge and record.
     pub fn clear(&self, tx: &WriteTx) -> Result<()> {
         tx.nested(|tx| self.graph.clear(tx).and_then(|()| self.records.clear(tx)))
     }

@@ -38,7 +38,7 @@ impl Topology {
         tx: &'tx ReadTx,
         range: R,
     ) -> Result<impl Iterator<Item = Result<i64>> + use<'tx, R>> {
-        let query = id::range(self.vertices.read(tx)?, range);
+        let query = id::range(self.vertices.read(tx)?, range, id::encode);
         Ok(query.no_values().into_iter().map(|entry| id::decode(&entry?.0)))
     }
 

@@ -1,6 +1,9 @@
 //! Breadth-first traversal and shortest paths.
 
-use std::collections::{HashMap, HashSet, VecDeque, hash_map::Entry};
+use std::{
+    collections::{HashMap, HashSet, VecDeque, hash_map::Entry},
+    iter::FusedIterator,
+};
 
 use kv_core::{ReadTx, Result};
 
@@ -20,6 +23,7 @@ pub struct Visit {
 
 /// The iterator of [`Topology::breadth_first`]. It ends after an error.
 #[derive(Debug)]
+#[must_use = "an iterator reads nothing until it is advanced"]
 pub struct BreadthFirst<'a> {
     graph: &'a Topology,
     tx: &'a ReadTx,
@@ -61,6 +65,8 @@ impl Iterator for BreadthFirst<'_> {
         Some(visit)
     }
 }
+
+impl FusedIterator for BreadthFirst<'_> {}
 
 /// The vertices within some distance of one end of a path.
 struct Ball {

@@ -21,9 +21,10 @@ use crate::store::Store;
 /// db.update(|tx| paths.iter().try_for_each(|path| files.put(tx, path, "")))?;
 ///
 /// let (tx, under_a) = (db.begin_read()?, Pattern::prefix("a/"));
-/// let page = files.matches(&tx, &under_a, None, 2)?;
+/// let page: Vec<_> = files.matching(&tx, &under_a, None)?.take(2).collect::<Result<_, _>>()?;
 /// assert_eq!(page, ["a/1", "a/2"]);
-/// assert_eq!(files.matches(&tx, &under_a, Some(&page[1]), 2)?, ["a/3"]);
+/// let rest: Vec<_> = files.matching(&tx, &under_a, Some(&page[1]))?.collect::<Result<_, _>>()?;
+/// assert_eq!(rest, ["a/3"]);
 /// # Ok::<(), kv_core::Error>(())
 /// ```
 #[derive(Clone, Debug)]
@@ -58,45 +59,36 @@ impl Paths {
         self.store.write(tx, |bucket| bucket.put(path, value))
     }
 
-    /// Removes a path, if it is there.
-    pub fn remove(&self, tx: &WriteTx, path: impl AsRef<[u8]>) -> Result<()> {
+    /// Deletes a path, without reading whether it is there.
+    pub fn delete(&self, tx: &WriteTx, path: impl AsRef<[u8]>) -> Result<()> {
         self.store.write(tx, |bucket| bucket.delete(path))
     }
 
-    /// Removes every path, and the bucket.
+    /// Removes every path.
     pub fn clear(&self, tx: &WriteTx) -> Result<()> {
         self.store.clear(tx)
     }
 
-    /// Returns up to `limit` matching paths in bytewise order, starting past `after`. To page,
-    /// pass the last path of one call to the next; a short page is the last.
+    /// Iterates over the matching paths in bytewise order, starting past `after`. To page, take as
+    /// many as you want, and pass the last to the next call.
     ///
-    /// Only the paths under the pattern's [`prefixes`](Pattern::prefixes) are read.
+    /// A prefix, or an expression that starts with `^` and literals, reads only the paths under it.
     ///
     /// # Errors
-    /// As [`Pattern::is_match`].
-    pub fn matches<'tx>(
+    /// An item fails as [`Pattern::is_match`] does.
+    pub fn matching<'tx, 'p>(
         &self,
         tx: &'tx ReadTx,
-        pattern: &Pattern,
+        pattern: &'p Pattern,
         after: Option<&[u8]>,
-        limit: usize,
-    ) -> Result<Vec<Value<'tx>>> {
+    ) -> Result<impl Iterator<Item = Result<Value<'tx>>> + use<'tx, 'p>> {
         let bucket = self.store.read(tx)?;
         let start = after.map_or(Bound::Unbounded, Bound::Excluded);
-        let mut page = Vec::new();
-        for prefix in pattern.prefixes() {
-            let query = bucket.query().prefix(prefix).bounds(start, Bound::Unbounded);
-            let mut entries = query.no_values().into_iter();
-            while page.len() < limit
-                && let Some(entry) = entries.next()
-            {
-                let (path, _) = entry?;
-                if pattern.is_match(&path)? {
-                    page.push(path);
-                }
-            }
-        }
-        Ok(page)
+        let rest = bucket.query().bounds(start, Bound::Unbounded).no_values();
+        // All start now, so that none sees what the caller writes while iterating.
+        let scans: Vec<_> =
+            pattern.prefixes.iter().map(|prefix| rest.clone().prefix(prefix).into_iter()).collect();
+        let test = |(path, _): (Value<'tx>, _)| Ok(pattern.is_match(&path)?.then_some(path));
+        Ok(scans.into_iter().flatten().filter_map(move |entry| entry.and_then(test).transpose()))
     }
 }

@@ -5,8 +5,6 @@ use kv_core::Result;
 
 use crate::ModelError;
 
-/// The bytes that make [`Pattern::detect`] read a regular expression.
-const METACHARACTERS: &[u8] = br".+*?^$()[]{}|\";
 const MAX_REGEX_BYTES: usize = 64 << 10;
 const MAX_BACKTRACKS: usize = 1_000_000;
 const MAX_INSTRUCTIONS: usize = 1 << 20;
@@ -20,12 +18,13 @@ const MAX_PREFIXES: usize = 64;
 ///
 /// let pictures = Pattern::regex(r"^home/(ada|bob)/.*\.png$")?;
 /// assert!(pictures.is_match("home/bob/cat.png")?);
-/// assert_eq!(pictures.prefixes(), [b"home/ada/", b"home/bob/"]);
+/// assert!(!pictures.is_match("home/eve/cat.png")?);
 /// # Ok::<(), kv_core::Error>(())
 /// ```
 #[derive(Clone, Debug)]
 pub struct Pattern {
-    prefixes: Vec<Vec<u8>>,
+    /// Where matches can lie, ascending and without overlap.
+    pub(super) prefixes: Vec<Vec<u8>>,
     regex: Option<Regex>,
 }
 
@@ -53,26 +52,6 @@ impl Pattern {
             .map_err(|error| invalid(pattern, error))?;
         let tree = Expr::parse_tree(pattern).map_err(|error| invalid(pattern, error))?;
         Ok(Self { prefixes: prefixes(&tree.expr), regex: Some(regex) })
-    }
-
-    /// Reads a regular expression if `pattern` has any of `. + * ? ^ $ ( ) [ ] { } | \`, and else
-    /// a prefix, as UKV does.
-    ///
-    /// # Errors
-    /// As [`regex`](Self::regex), also for an expression that is not UTF-8.
-    pub fn detect(pattern: impl AsRef<[u8]>) -> Result<Self> {
-        let pattern = pattern.as_ref();
-        if !pattern.iter().any(|byte| METACHARACTERS.contains(byte)) {
-            return Ok(Self::prefix(pattern));
-        }
-        let text = str::from_utf8(pattern);
-        Self::regex(text.map_err(|error| invalid(&String::from_utf8_lossy(pattern), error))?)
-    }
-
-    /// The prefixes that a match reads the paths of, ascending and without overlap. One empty
-    /// prefix means that it reads them all.
-    pub fn prefixes(&self) -> &[Vec<u8>] {
-        &self.prefixes
     }
 
     /// Whether the pattern selects this path.
@@ -150,4 +129,29 @@ fn extend(starts: &mut Vec<Start>, expr: &Expr) {
 
 fn end(starts: &mut [Start]) {
     starts.iter_mut().for_each(|start| start.ended = true);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_anchored_literal_is_sought() -> Result<()> {
+        let cases: [(&str, &[&str]); 8] = [
+            ("^home/", &["home/"]),
+            (r"^home/ada\.d/.*", &["home/ada.d/"]),
+            (r"\Aab?", &["a"]),
+            ("^ab+c", &["ab"]),
+            ("^b|^a(x|y)", &["ax", "ay", "b"]),
+            ("^a|b", &[""]),
+            ("(?i)^a", &[""]),
+            ("home/.*", &[""]),
+        ];
+        for (pattern, prefixes) in cases {
+            let prefixes = Vec::from_iter(prefixes.iter().map(|prefix| prefix.as_bytes()));
+            assert_eq!(Pattern::regex(pattern)?.prefixes, prefixes, "{pattern}");
+        }
+        assert!(Pattern::regex(&format!("^{}", "(a|b)".repeat(40)))?.prefixes.len() <= 64);
+        Ok(())
+    }
 }

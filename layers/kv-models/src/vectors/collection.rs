@@ -1,14 +1,18 @@
 //! Vectors in a bucket.
 
-use kv_core::{Bucket, BucketMut, Error, ReadTx, Result, WriteTx};
+use std::ops::RangeBounds;
+
+use kv_core::{Bucket, BucketMut, Error, ReadTx, Result, Value, WriteTx};
 
 use super::{
-    Match, Metric, Scalar, Search, Vector, index,
-    keys::{self, Shape, VECTORS},
+    Match, Metric, Scalar, Search, Vector,
+    batches::{self, Batch},
+    index,
+    keys::{self, BATCHES, CENTROIDS, Shape},
 };
 #[cfg(doc)]
 use crate::ModelError;
-use crate::store::Store;
+use crate::{id, store::Store};
 
 const KIND: &str = "kv-models.vectors";
 
@@ -17,7 +21,7 @@ const KIND: &str = "kv-models.vectors";
 /// The first write records the length and type. After it, every method of a handle that names
 /// others fails with [`ModelError::WrongDimensions`] or [`ModelError::WrongScalar`]. Every method
 /// fails with [`Error::WrongLayout`] if the bucket holds something else. A method that fails
-/// changes nothing.
+/// changes nothing. Optimistic transactions conflict if they write the same id.
 ///
 /// ```
 /// use kv_models::vectors::{Metric, Scalar, Search, Vectors};
@@ -74,27 +78,36 @@ impl Vectors {
 
     /// Returns a vector, without copying it.
     pub fn get<'tx>(&self, tx: &'tx ReadTx, id: i64) -> Result<Option<Vector<'tx>>> {
-        let Some(bytes) = self.read(tx)?.get(keys::of_id(VECTORS, id))? else { return Ok(None) };
+        let Some(bytes) = batches::get(&self.read(tx)?, id)? else { return Ok(None) };
         self.shape.check(&bytes)?;
         Ok(Some(Vector { scalar: self.shape.scalar, bytes }))
     }
 
-    /// Counts the vectors, by reading every key.
-    pub fn count(&self, tx: &ReadTx) -> Result<u64> {
-        self.read(tx)?.query().prefix([VECTORS]).count()
+    /// Counts the vectors, by reading every id.
+    pub fn len(&self, tx: &ReadTx) -> Result<u64> {
+        self.read(tx)?.query().prefix([BATCHES]).count()
     }
 
-    /// Iterates over the vectors, by ascending id.
-    pub fn iter<'tx>(
+    /// Whether there is no vector.
+    pub fn is_empty(&self, tx: &ReadTx) -> Result<bool> {
+        Ok(self.read(tx)?.query().prefix([BATCHES]).limit(1).count()? == 0)
+    }
+
+    /// Iterates over the vectors in a range of ids, ascending.
+    pub fn range<'tx, R: RangeBounds<i64>>(
         &self,
         tx: &'tx ReadTx,
-    ) -> Result<impl Iterator<Item = Result<(i64, Vector<'tx>)>> + use<'tx>> {
-        let shape = self.shape;
-        Ok(self.read(tx)?.query().prefix([VECTORS]).into_iter().map(move |entry| {
-            let (key, bytes) = entry?;
+        ids: R,
+    ) -> Result<impl Iterator<Item = Result<(i64, Vector<'tx>)>> + use<'tx, R>> {
+        let (bucket, shape) = (self.read(tx)?, self.shape);
+        let places = id::range(bucket, ids, |id| keys::of_id(BATCHES, id)).prefix([BATCHES]);
+        let fetch = move |(key, batch): (Value<'_>, Value<'_>)| {
+            let (id, batch) = (keys::id_in(&key)?, keys::decode_batch(&batch)?);
+            let Some(bytes) = batches::get_from(&bucket, batch, id)? else { return Ok(None) };
             shape.check(&bytes)?;
-            Ok((keys::id_in(&key)?, Vector { scalar: shape.scalar, bytes }))
-        }))
+            Ok(Some((id, Vector { scalar: shape.scalar, bytes })))
+        };
+        Ok(places.into_iter().filter_map(move |place| place.and_then(fetch).transpose()))
     }
 
     /// Stores a vector, in place of any with this id, and keeps the index up to date.
@@ -106,7 +119,7 @@ impl Vectors {
         self.put_many(tx, [(id, vector)])
     }
 
-    /// Stores many vectors, all or none. With an index, this is faster than one call for each.
+    /// Stores many vectors, all or none. This is faster than one call for each.
     ///
     /// # Errors
     /// As [`put`](Self::put).
@@ -118,12 +131,13 @@ impl Vectors {
         self.write(tx, |bucket| {
             let load = |metric| index::Writer::load(&bucket, self.shape, metric);
             let mut index = index::metric(&bucket)?.map(load).transpose()?;
+            let batch = Batch::after_last(&bucket)?;
             for (id, vector) in vectors {
                 let vector = vector.into();
                 self.shape
                     .require(Shape { dimensions: vector.dimensions(), scalar: vector.scalar })?;
                 vector.checked(self.shape.dimensions)?;
-                bucket.put(keys::of_id(VECTORS, id), &vector.bytes)?;
+                batch.put(id, &vector.bytes)?;
                 if let Some(index) = &mut index {
                     index.put(id, &vector.bytes)?;
                 }
@@ -132,19 +146,19 @@ impl Vectors {
         })
     }
 
-    /// Removes a vector, if there is one.
-    pub fn remove(&self, tx: &WriteTx, id: i64) -> Result<()> {
+    /// Removes a vector, and says whether there was one.
+    pub fn remove(&self, tx: &WriteTx, id: i64) -> Result<bool> {
         self.write(tx, |bucket| {
             if index::metric(&bucket)?.is_some() {
                 index::remove(&bucket, id)?;
             }
-            bucket.delete(keys::of_id(VECTORS, id))
+            batches::remove(&bucket, id)
         })
     }
 
-    /// Removes the bucket with its vectors and index, whatever their length and type.
+    /// Removes every vector. The length, the type and the index stay, until the bucket is dropped.
     pub fn clear(&self, tx: &WriteTx) -> Result<()> {
-        self.store.clear(tx)
+        self.write(tx, |bucket| bucket.query().from([CENTROIDS]).delete())
     }
 
     /// Returns the vectors nearest to `query`, nearest first, and equals by ascending id. The
@@ -181,7 +195,7 @@ impl Vectors {
     }
 
     /// The metric of the index, if there is one.
-    pub fn index(&self, tx: &ReadTx) -> Result<Option<Metric>> {
+    pub fn index_metric(&self, tx: &ReadTx) -> Result<Option<Metric>> {
         index::metric(&self.read(tx)?)
     }
 
@@ -190,7 +204,7 @@ impl Vectors {
         self.check(settings.as_deref()).map(|()| bucket)
     }
 
-    fn write(&self, tx: &WriteTx, change: impl FnOnce(BucketMut<'_>) -> Result<()>) -> Result<()> {
+    fn write<T>(&self, tx: &WriteTx, change: impl FnOnce(BucketMut<'_>) -> Result<T>) -> Result<T> {
         self.store.write_with_settings(tx, &self.shape.encode(), |bucket, settings| {
             self.check(Some(settings)).and_then(|()| change(bucket))
         })

@@ -11,8 +11,8 @@ use kv_core::{Bucket, BucketMut, Result, Value};
 use super::{
     Metric,
     centroids::{Centroid, Point, k_means, mean},
-    keys::{self, CENTROIDS, HOMES, INDEX, MEMBERS, SIZES, Shape, VECTORS},
-    score::damaged,
+    keys::{self, BATCHES, CENTROIDS, HOMES, INDEX, MEMBERS, SIZES, Shape, VECTORS, damaged},
+    prefetch::walk_scattered,
     vector::widen,
 };
 
@@ -34,12 +34,12 @@ pub(super) fn each_centroid(
     shape: Shape,
     mut visit: impl FnMut(u32, &[u8]),
 ) -> Result<()> {
-    bucket.query().prefix([CENTROIDS]).walk(|key, centroid| {
+    walk_scattered(bucket.query().prefix([CENTROIDS]), |key, centroid| {
         if centroid.len() != shape.dimensions * size_of::<f32>() {
             return Err(damaged());
         }
         visit(keys::number_in(key)?, centroid);
-        Ok(true)
+        Ok(())
     })
 }
 
@@ -51,7 +51,7 @@ pub(super) fn remove(bucket: &BucketMut<'_>, id: i64) -> Result<()> {
 }
 
 pub(super) fn clear(bucket: &BucketMut<'_>) -> Result<()> {
-    bucket.query().from(INDEX).to([VECTORS]).delete()
+    bucket.query().from(INDEX).to([BATCHES]).delete()
 }
 
 fn size(bucket: &Bucket<'_>, list: u32) -> Result<u32> {
@@ -98,7 +98,7 @@ impl<'a, 'tx> Writer<'a, 'tx> {
         bucket.put(INDEX, keys::encode_metric(metric))?;
         let mut writer = Self { bucket, shape, metric, centroids: BTreeMap::new() };
         let vectors = || bucket.query().prefix([VECTORS]);
-        let count = vectors().count()? as usize;
+        let count = bucket.query().prefix([BATCHES]).count()? as usize;
         let lists = (2 * count).isqrt().min(count.div_ceil(MIN_CAPACITY / 2));
 
         let (mut rng, mut sample) = (fastrand::Rng::with_seed(count as u64), Vec::new());

@@ -8,13 +8,14 @@ use std::ops::{Add, Sub};
 
 use fearless_simd::{Level, dispatch, f32x16, f64x8, prelude::*};
 
-use super::{Metric, Scalar, prefetch::prefetch};
+use super::{
+    Metric, Scalar,
+    prefetch::{CACHE_LINE, prefetch},
+};
 
 /// For [`Metric::Euclidean`], the sum of squared differences, and else the dot product. Then, for
 /// [`Metric::Cosine`], the sum of the stored vector's squares.
 pub(super) type Sums = (f64, f64);
-
-const CACHE_LINE: usize = 64;
 
 /// 2¹¹², the ratio between the exponent biases of `f32` and `f16`.
 const HALF_SCALE: f32 = f32::from_bits(0x7780_0000);

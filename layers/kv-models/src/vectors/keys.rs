@@ -1,8 +1,8 @@
 //! The keys of a vector collection, and its settings.
 
-use kv_core::Result;
+use kv_core::{Error, Result};
 
-use super::{Metric, Scalar, score::damaged};
+use super::{Metric, Scalar};
 use crate::{ModelError, id};
 
 /// The metric of the index, if there is one.
@@ -15,8 +15,15 @@ pub(super) const SIZES: u8 = 2;
 pub(super) const HOMES: u8 = 3;
 /// List number and id → a copy of the vector.
 pub(super) const MEMBERS: u8 = 4;
-/// Id → the vector. Last, so that ascending ids append.
-pub(super) const VECTORS: u8 = 5;
+/// Id → the number of its batch.
+pub(super) const BATCHES: u8 = 5;
+/// Batch number and id → the vector. Last, so that a new batch appends.
+pub(super) const VECTORS: u8 = 6;
+
+#[cold]
+pub(super) fn damaged() -> Error {
+    Error::corrupt("a stored vector or its index is damaged, or the value is not a vector")
+}
 
 pub(super) fn of_id(tag: u8, id: i64) -> [u8; 9] {
     let mut key = [tag; 9];
@@ -35,6 +42,22 @@ pub(super) fn of_member(list: u32, id: i64) -> [u8; 13] {
     key[..5].copy_from_slice(&of_list(MEMBERS, list));
     key[5..].copy_from_slice(&id::encode(id));
     key
+}
+
+pub(super) fn of_vector(batch: u64, id: i64) -> [u8; 17] {
+    let mut key = [VECTORS; 17];
+    key[1..9].copy_from_slice(&batch.to_be_bytes());
+    key[9..].copy_from_slice(&id::encode(id));
+    key
+}
+
+/// The batch number in the key of a vector.
+pub(super) fn batch_in(key: &[u8]) -> Result<u64> {
+    decode_batch(key.get(1..9).unwrap_or_default())
+}
+
+pub(super) fn decode_batch(value: &[u8]) -> Result<u64> {
+    value.try_into().map(u64::from_be_bytes).map_err(|_| damaged())
 }
 
 /// The id that ends the key of a vector or of a list's member.

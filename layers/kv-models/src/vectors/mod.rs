@@ -1,5 +1,6 @@
 //! Vectors by 64-bit id, and the nearest ones to a query: exactly, or through an index.
 
+mod batches;
 mod centroids;
 mod collection;
 mod index;
@@ -10,6 +11,7 @@ mod score;
 mod search;
 mod vector;
 
+#[doc(no_inline)]
 pub use half::f16;
 
 pub use self::{

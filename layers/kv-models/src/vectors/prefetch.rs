@@ -5,7 +5,9 @@
 //! were written together lie together, so what is some pages past this vector is a later one.
 
 use fearless_simd::Level;
+use kv_core::{Query, Result};
 
+pub(super) const CACHE_LINE: usize = 64;
 const PAGE: usize = 4096;
 const DISTANCE: usize = 4 * PAGE;
 /// How many vectors must follow one another in memory before more are expected to.
@@ -35,6 +37,26 @@ impl Lookahead {
         prefetch(level, ahead.wrapping_add(stored.len()));
         DISTANCE
     }
+}
+
+/// Visits entries whose pages may lie anywhere, as those of an index's lists do. Each value loads
+/// while the engine looks for the next, and is visited after that.
+pub(super) fn walk_scattered(
+    query: Query<'_>,
+    mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>,
+) -> Result<()> {
+    let (level, mut waiting) = (Level::new(), None);
+    for entry in query {
+        let entry = entry?;
+        // Past a page, the processor's own prefetcher has caught up.
+        entry.1.chunks(CACHE_LINE).take(PAGE / CACHE_LINE).for_each(|line| {
+            prefetch(level, line.as_ptr());
+        });
+        if let Some((key, value)) = waiting.replace(entry) {
+            visit(&key, &value)?;
+        }
+    }
+    waiting.map_or(Ok(()), |(key, value)| visit(&key, &value))
 }
 
 /// Starts to load a cache line. It is a hint: any address will do, mapped or not.

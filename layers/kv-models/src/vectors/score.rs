@@ -1,9 +1,9 @@
 //! How near a stored vector is to a query.
 
 use fearless_simd::Level;
-use kv_core::{Error, Result};
+use kv_core::Result;
 
-use super::{Scalar, kernels, prefetch::Lookahead, vector::widen};
+use super::{Scalar, kernels, keys::damaged, prefetch::Lookahead, vector::widen};
 
 /// Below this, a sum of squares may have lost its terms to underflow in `f32`.
 const TINY: f64 = 1e-28;
@@ -121,9 +121,4 @@ pub(super) fn normalize(vector: &mut [f64]) -> f64 {
     let length = vector.iter().map(|c| c * c).sum::<f64>().sqrt();
     vector.iter_mut().for_each(|c| *c /= length);
     length * largest
-}
-
-#[cold]
-pub(super) fn damaged() -> Error {
-    Error::corrupt("a stored vector or its index is damaged, or the value is not a vector")
 }

@@ -9,6 +9,7 @@ use super::{
     centroids::Point,
     index,
     keys::{self, MEMBERS, Shape, VECTORS},
+    prefetch::walk_scattered,
     score::Scorer,
 };
 
@@ -75,7 +76,8 @@ impl Search {
             seen: 0,
         };
         if self.exact || index::metric(bucket)? != Some(self.metric) {
-            nearest.scan(bucket, &[VECTORS])?;
+            let all = bucket.query().prefix([VECTORS]);
+            all.walk(|key, stored| nearest.offer(key, stored).map(|()| true))?;
         } else {
             nearest.probe(bucket, shape, &Point::new(self.metric, query))?;
         }
@@ -139,13 +141,10 @@ impl Nearest {
             if probed >= probes && self.seen >= self.search.limit {
                 break;
             }
-            self.scan(bucket, &keys::of_list(MEMBERS, list))?;
+            let members = bucket.query().prefix(keys::of_list(MEMBERS, list));
+            walk_scattered(members, |key, stored| self.offer(key, stored))?;
         }
         Ok(())
-    }
-
-    fn scan(&mut self, bucket: &Bucket<'_>, prefix: &[u8]) -> Result<()> {
-        bucket.query().prefix(prefix).walk(|key, stored| self.offer(key, stored).map(|()| true))
     }
 
     #[inline]

@@ -14,7 +14,7 @@ fn vectors() -> Vectors {
 
 fn write_all(tx: &WriteTx, id: i64) -> Result<()> {
     Documents::new("d").modify(tx, id, None, Modification::Merge, &doc("{}"))?;
-    Graph::new("g").upsert_edge(tx, Edge::new(id, id, 0))?;
+    Graph::new("g").insert_edge(tx, Edge::new(id, id, 0))?;
     Paths::new("p").put(tx, id.to_string(), "")?;
     vectors().put(tx, id, [1f32])
 }
@@ -40,6 +40,27 @@ fn first_writers_of_different_ids_do_not_conflict() -> Result<()> {
 }
 
 #[test]
+fn two_writers_never_store_one_id_twice() -> Result<()> {
+    assert!(conflicts(|tx| vectors().put(tx, 1, [2f32]))?);
+    assert!(conflicts(|tx| vectors().unwatched().put(tx, 1, [2f32]))?);
+    Ok(())
+}
+
+#[test]
+fn a_reader_of_the_latest_commit_follows_a_vector_that_moves() -> Result<()> {
+    let db = Database::in_memory();
+    db.update(|tx| vectors().put_many(tx, (0..3).map(|id| (id, [0f32]))))?;
+    let tx = db.transaction().read_latest().begin_optimistic()?;
+    let range = vectors().range(&tx, ..)?;
+    db.update(|tx| {
+        (0..2).try_for_each(|id| vectors().remove(tx, id).map(drop))?;
+        vectors().put(tx, 1, [7f32])
+    })?;
+    assert_eq!(range.collect::<Result<Vec<_>>>()?, [(1, [7f32].into()), (2, [0f32].into())]);
+    Ok(())
+}
+
+#[test]
 fn unwatched_handles_watch_only_what_a_change_reads() -> Result<()> {
     let (docs, graph, paths) = (Documents::new("d"), Graph::new("g"), Paths::new("p"));
     assert!(conflicts(|tx| docs.get(tx, 1))?);
@@ -53,7 +74,7 @@ fn unwatched_handles_watch_only_what_a_change_reads() -> Result<()> {
     assert!(!conflicts(|tx| paths.get(tx, "1").map(drop))?);
     assert!(!conflicts(|tx| vectors().unwatched().get(tx, 1).map(drop))?);
     assert!(conflicts(|tx| docs.modify(tx, 1, None, Modification::Insert, &1.into()))?);
-    assert!(conflicts(|tx| graph.upsert_edge(tx, Edge::new(1, 2, 0)))?);
+    assert!(conflicts(|tx| graph.insert_edge(tx, Edge::new(1, 2, 0)))?);
     Ok(())
 }
 
@@ -63,7 +84,7 @@ fn threads_lose_no_edge_and_no_indexed_vector() -> Result<()> {
     db.update(|tx| vectors().create_index(tx, Metric::Euclidean))?;
     let add = |id| {
         db.transact(|tx| {
-            graph.upsert_edge(tx, Edge::new(0, id, 0))?;
+            graph.insert_edge(tx, Edge::new(0, id, 0))?;
             vectors().put(tx, id, [id as f32])
         })
     };

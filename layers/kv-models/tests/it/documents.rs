@@ -11,7 +11,9 @@ use kv_models::{
 };
 use serde_json::{Value, json};
 
-use crate::support::{NAMES, doc, entries, pick, random_value, refusal, seeded, to_value};
+use crate::support::{
+    NAMES, assert_refused, doc, entries, pick, random_value, refusal, seeded, to_value,
+};
 
 /// A pointer that mostly follows `value`.
 fn random_pointer(rng: &mut Rng, value: Option<&Value>) -> String {
@@ -92,7 +94,7 @@ fn random_operations_agree_with_json_values() {
 
             match rng.u8(..20) {
                 0 => {
-                    docs.remove(&tx, id)?;
+                    docs.delete(&tx, id)?;
                     model.remove(&id);
                 }
                 1 => {
@@ -181,12 +183,12 @@ fn refusals_name_their_cause() -> Result<()> {
     let tx = db.begin_write()?;
     docs.put(&tx, 1, &doc(r#"{"a":1}"#))?;
     for (id, field, how, expected) in [
-        (1, None, Insert, ModelError::DocumentExists { id: 1 }),
-        (2, None, Update, ModelError::DocumentMissing { id: 2 }),
-        (1, Some("a"), Insert, ModelError::FieldExists { field: "/a".into() }),
-        (1, Some("/b/c"), Upsert, ModelError::FieldMissing { field: "/b/c".into() }),
+        (1, None, Insert, "DocumentExists { id: 1 }"),
+        (2, None, Update, "DocumentNotFound { id: 2 }"),
+        (1, Some("a"), Insert, r#"FieldExists { field: "/a" }"#),
+        (1, Some("/b/c"), Upsert, r#"FieldNotFound { field: "/b/c" }"#),
     ] {
-        assert_eq!(refusal(docs.modify(&tx, id, field, how, &0.into())), expected);
+        assert_refused(docs.modify(&tx, id, field, how, &0.into()), expected);
     }
     Ok(())
 }
@@ -198,8 +200,9 @@ fn a_batch_with_one_bad_document_stores_nothing() -> Result<()> {
     docs.put(&tx, 1, &"old".into())?;
     let error = refusal(docs.import(&tx, Format::Json, [(1, "1"), (2, "2"), (3, "[1,]")]));
     assert_eq!(error.to_string(), "document 3: malformed JSON at byte 3: trailing comma");
+    assert!(!docs.is_empty(&tx)? && Documents::new("other").is_empty(&tx)?);
     tx.commit()?;
-    assert_eq!(db.view(|tx| Ok((docs.count(tx)?, docs.get(tx, 1)?)))?, (1, Some("old".into())));
+    assert_eq!(db.view(|tx| Ok((docs.len(tx)?, docs.get(tx, 1)?)))?, (1, Some("old".into())));
     Ok(())
 }
 

@@ -1,4 +1,4 @@
-use kv_core::{Database, Error, ReadTx, Result, WriteTx};
+use kv_core::{Database, Error, Layout, ReadTx, Result, WriteTx};
 use kv_models::{
     documents::{Documents, Modification},
     graphs::{Edge, Filter, Graph, PropertyGraph, Record, Role},
@@ -15,7 +15,7 @@ fn vectors() -> Vectors {
 fn write(tx: &WriteTx, ids: std::ops::Range<i64>) -> Result<()> {
     for id in ids {
         Documents::new("docs").modify(tx, id, None, Modification::Merge, &doc(r#"{"n":1}"#))?;
-        Graph::new("graph").upsert_edge(tx, Edge::new(id, id + 1, 0))?;
+        Graph::new("graph").insert_edge(tx, Edge::new(id, id + 1, 0))?;
         PropertyGraph::new("world").put_vertex(
             tx,
             id,
@@ -28,7 +28,7 @@ fn write(tx: &WriteTx, ids: std::ops::Range<i64>) -> Result<()> {
 }
 
 fn check(tx: &ReadTx) -> Result<()> {
-    assert_eq!(Documents::new("docs").count(tx)?, 100);
+    assert_eq!(Documents::new("docs").len(tx)?, 100);
     assert_eq!(Documents::new("docs").get_field(tx, 99, "n")?, Some(1.into()));
     let graph = Graph::new("graph");
     assert_eq!(graph.shortest_path(tx, 0, 100, Role::Source)?.map(|path| path.len()), Some(100));
@@ -38,10 +38,12 @@ fn check(tx: &ReadTx) -> Result<()> {
         [7]
     );
     assert_eq!(
-        Paths::new("paths").matches(tx, &Pattern::regex("^n/10*$")?, None, 9)?,
+        Paths::new("paths")
+            .matching(tx, &Pattern::regex("^n/10*$")?, None)?
+            .collect::<Result<Vec<_>>>()?,
         ["n/1", "n/10"]
     );
-    assert_eq!(vectors().index(tx)?, Some(Metric::Euclidean));
+    assert_eq!(vectors().index_metric(tx)?, Some(Metric::Euclidean));
     let found =
         vectors().search(tx, [200.0, 0.0], Search::nearest(2, Metric::Euclidean).probes(1))?;
     assert!(found.iter().map(|found| found.id).eq([99, 98]));
@@ -76,8 +78,8 @@ fn a_bucket_of_one_model_is_refused_by_the_others() -> Result<()> {
     let tx = db.begin_write()?;
     for result in [
         Documents::new("graph").get(&tx, 0).map(drop),
-        Graph::new("docs").upsert_vertex(&tx, 1).map(drop),
-        Graph::with_buckets("same", "same").upsert_edge(&tx, Edge::new(1, 2, 0)).map(drop),
+        Graph::new("docs").insert_vertex(&tx, 1).map(drop),
+        Graph::with_buckets("same", "same").insert_edge(&tx, Edge::new(1, 2, 0)).map(drop),
         Paths::new("vectors").clear(&tx),
         Vectors::open(&tx, "paths").map(drop),
     ] {
@@ -87,15 +89,25 @@ fn a_bucket_of_one_model_is_refused_by_the_others() -> Result<()> {
 }
 
 #[test]
-fn without_a_layout_documents_and_vertices_share_a_plain_bucket() -> Result<()> {
+fn another_layers_bucket_is_checked_against_its_layout_and_outlives_a_clear() -> Result<()> {
+    const HOST: Layout = Layout::new("example.host", 1);
     let db = Database::in_memory();
-    db.put("main", kv_core::key::encode(&1i64), "")?;
-    let (docs, graph) =
-        (Documents::new("main").without_layout(), Graph::new("main").without_layout());
+    let (docs, graph) = (Documents::new("m").layout(HOST), Graph::new("m").layout(HOST));
     let tx = db.begin_write()?;
+    let bucket = tx.bucket("m");
+    bucket.claim(HOST, "settings")?;
+    bucket.put(kv_core::key::encode(&1i64), "")?;
     docs.put(&tx, 2, &true.into())?;
-    graph.upsert_edge(&tx, Edge::new(1, 3, 0))?;
+    graph.insert_edge(&tx, Edge::new(1, 3, 0))?;
     assert_eq!((docs.get(&tx, 2)?, graph.degree(&tx, 1, Role::Any)?), (Some(true.into()), 1));
-    assert_eq!(tx.bucket("main").query().count()?, 3);
+    assert_eq!(bucket.query().count()?, 3);
+
+    for other in [Documents::new("m"), docs.layout(Layout::new("example.host", 2))] {
+        assert!(matches!(other.get(&tx, 2), Err(Error::WrongLayout { .. })));
+        assert!(matches!(other.clear(&tx), Err(Error::WrongLayout { .. })));
+    }
+    graph.clear(&tx)?;
+    assert_eq!(bucket.query().count()?, 0);
+    assert_eq!(bucket.settings(HOST)?.as_deref(), Some(&b"settings"[..]));
     Ok(())
 }

@@ -58,6 +58,16 @@ fn flags_follow_the_value_and_the_type() {
 }
 
 #[test]
+fn an_integer_just_below_the_range_collides() -> Result<()> {
+    let (db, docs) = (Database::in_memory(), Documents::new("docs"));
+    let rows = [(1, "[-9223372036854775808]"), (2, "[-9223372036854775809]")];
+    db.update(|tx| docs.import(tx, Format::Json, rows))?;
+    let table = db.view(|tx| docs.gather(tx, [1, 2], &[("/0", ColumnType::I64)]))?;
+    assert_eq!(flags(&table.columns()[0]), "vx");
+    Ok(())
+}
+
+#[test]
 fn cells_are_in_arrows_layout() {
     let checked = table(&[ColumnType::U8, ColumnType::Bool, ColumnType::Binary], Casts::Checked);
     let [bytes, bools, strings] = checked.columns() else { panic!() };

@@ -3,7 +3,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use kv_core::{Database, Error, ReadTx, Result};
 use kv_models::graphs::{Edge, Graph, Role};
 
-use crate::support::{entries, seeded};
+use crate::support::seeded;
 
 const VERTICES: std::ops::Range<i64> = -5..5;
 
@@ -76,7 +76,7 @@ fn random_operations_agree_with_a_set_of_edges() {
                     naive.edges.clear();
                 }
                 1..5 => {
-                    assert_eq!(graph.upsert_vertex(&tx, vertex)?, naive.vertices.insert(vertex))
+                    assert_eq!(graph.insert_vertex(&tx, vertex)?, naive.vertices.insert(vertex))
                 }
                 5..10 => {
                     assert_eq!(graph.remove_vertex(&tx, vertex)?, naive.vertices.remove(&vertex));
@@ -88,7 +88,7 @@ fn random_operations_agree_with_a_set_of_edges() {
                     assert_eq!(graph.remove_edge(&tx, edge)?, naive.edges.remove(&edge));
                 }
                 _ => {
-                    assert_eq!(graph.upsert_edge(&tx, edge)?, naive.edges.insert(edge));
+                    assert_eq!(graph.insert_edge(&tx, edge)?, naive.edges.insert(edge));
                     naive.vertices.extend([vertex, target]);
                 }
             }
@@ -106,10 +106,10 @@ fn random_operations_agree_with_a_set_of_edges() {
 #[test]
 fn an_edge_at_a_hub_writes_as_much_as_one_anywhere() -> Result<()> {
     let (db, graph) = (Database::in_memory(), Graph::new("g"));
-    db.update(|tx| graph.upsert_edges(tx, (1..1000).map(|leaf| Edge::new(0, leaf, 0))))?;
+    db.update(|tx| graph.insert_edges(tx, (1..1000).map(|leaf| Edge::new(0, leaf, 0))))?;
     let written = |source| {
         let tx = db.begin_write()?;
-        graph.upsert_edge(&tx, Edge::new(source, -1, 0))?;
+        graph.insert_edge(&tx, Edge::new(source, -1, 0))?;
         Ok::<_, Error>(tx.changes().len())
     };
     assert_eq!((written(0)?, written(1)?), (4, 4));
@@ -121,25 +121,10 @@ fn optimistic_changes_conflict_at_a_shared_vertex_only() -> Result<()> {
     for (second, conflicts) in [(Edge::new(3, 2, 0), true), (Edge::new(3, 4, 0), false)] {
         let (db, graph) = (Database::in_memory(), Graph::new("g"));
         let (one, two) = (db.begin_optimistic()?, db.begin_optimistic()?);
-        graph.upsert_edge(&one, Edge::new(1, 2, 0))?;
-        graph.upsert_edge(&two, second)?;
+        graph.insert_edge(&one, Edge::new(1, 2, 0))?;
+        graph.insert_edge(&two, second)?;
         one.commit()?;
         assert_eq!(matches!(two.commit(), Err(Error::Conflict)), conflicts);
     }
-    Ok(())
-}
-
-#[test]
-fn dangling_edges_stay_at_the_neighbour_until_removed() -> Result<()> {
-    let (db, graph) = (Database::in_memory(), Graph::new("g"));
-    let (into, out) = (Edge::new(1, 2, 0), Edge::new(2, 1, 0));
-    let tx = db.begin_write()?;
-    graph.upsert_edges(&tx, [into, out, Edge::new(2, 2, 0)])?;
-    graph.remove_vertex_leaving(&tx, 2, Role::Target)?;
-    assert_eq!(graph.edges(&tx, 1, Role::Any)?.collect::<Result<Vec<_>>>()?, [into]);
-    assert!(graph.remove_edge(&tx, into)? && !graph.contains_vertex(&tx, 2)?);
-    tx.commit()?;
-    assert_eq!(entries(&db, "g"), [(kv_core::key::encode(&1i64), vec![])]);
-    assert_eq!(entries(&db, "g.edges"), []);
     Ok(())
 }

@@ -22,7 +22,10 @@ fn list_sizes(db: &Database) -> Vec<usize> {
     let mut members = Vec::from_iter(table(4).map(|(key, vector)| (&key[4..], &key[..4], vector)));
     members.sort();
     assert!(members.iter().map(|&(id, list, _)| (id, list)).eq(table(3)));
-    assert!(members.iter().map(|&(id, _, vector)| (id, vector)).eq(table(5)));
+    let mut vectors = Vec::from_iter(table(6).map(|(key, vector)| (&key[8..], &key[..8], vector)));
+    vectors.sort();
+    assert!(vectors.iter().map(|&(id, batch, _)| (id, batch)).eq(table(5)));
+    assert!(members.iter().map(|m| (m.0, m.2)).eq(vectors.iter().map(|v| (v.0, v.2))));
     assert!(table(1).map(|centroid| centroid.0).eq(table(2).map(|size| size.0)));
     let size = |(list, stored): (&[u8], &[u8])| {
         let size = members.iter().filter(|member| member.1 == list).count();
@@ -46,7 +49,7 @@ fn the_index_follows_random_writes() {
                     vectors.create_index(tx, metric)?;
                 }
                 vectors.put_many(tx, (0..200).map(|_| (rng.i64(-750..750), clustered(rng))))?;
-                (0..30).try_for_each(|_| vectors.remove(tx, rng.i64(-750..750)))
+                (0..30).try_for_each(|_| vectors.remove(tx, rng.i64(-750..750)).map(drop))
             })?;
         }
         let sizes = list_sizes(&db);
@@ -62,7 +65,7 @@ fn the_index_follows_random_writes() {
         }
         assert!(hits >= 180, "{metric:?} found {hits} of 200");
         let all = vectors.search(&tx, clustered(rng), Search::nearest(9999, metric).probes(1))?;
-        assert_eq!(all.len() as u64, vectors.count(&tx)?);
+        assert_eq!(all.len() as u64, vectors.len(&tx)?);
         Ok(())
     });
 }
@@ -75,8 +78,14 @@ fn copies_of_one_vector_split_and_removal_leaves_nothing() -> Result<()> {
         vectors.put_many(tx, (0..300).map(|id| (id, [0i8, 0])))
     })?;
     assert!(list_sizes(&db).iter().all(|size| (30..=64).contains(size)));
-    db.update(|tx| (0..300).try_for_each(|id| vectors.remove(tx, id)))?;
+    db.update(|tx| (0..300).try_for_each(|id| vectors.remove(tx, id).map(drop)))?;
     assert_eq!(entries(&db, "v").len(), 1, "only the metric stays");
+
+    let tx = db.begin_write()?;
+    vectors.put(&tx, 1, [1i8, 1])?;
+    vectors.clear(&tx)?;
+    assert_eq!(vectors.index_metric(&tx)?, Some(Metric::Cosine));
+    assert_eq!(tx.bucket("v").query().count()?, 1);
     Ok(())
 }
 

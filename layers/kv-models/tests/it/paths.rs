@@ -35,7 +35,7 @@ fn random_pages_agree_with_a_scan() {
                 assert_eq!(paths.get(&tx, &path)?.map(Vec::from).as_ref(), model.get(&path));
                 paths.put(&tx, &path, &value)?;
                 model.insert(path, value);
-                paths.remove(&tx, &gone)?;
+                paths.delete(&tx, &gone)?;
                 model.remove(&gone);
             }
             let (prefix, regex) = (random_path(rng), random_regex(rng));
@@ -45,7 +45,8 @@ fn random_pages_agree_with_a_scan() {
             for (pattern, expected) in [(Pattern::prefix(&prefix), under), (by_regex, matching)] {
                 let (mut found, limit) = (Vec::<Vec<u8>>::new(), rng.usize(1..20));
                 loop {
-                    let page = paths.matches(&tx, &pattern, found.last().map(|p| &**p), limit)?;
+                    let rest = paths.matching(&tx, &pattern, found.last().map(|p| &**p))?;
+                    let page = rest.take(limit).collect::<Result<Vec<_>>>()?;
                     assert_eq!(page.len(), limit.min(expected.len() - found.len()), "{regex}");
                     if page.is_empty() {
                         break;
@@ -61,30 +62,21 @@ fn random_pages_agree_with_a_scan() {
 }
 
 #[test]
-fn an_anchored_literal_is_sought() -> Result<()> {
-    let cases: [(&str, &[&str]); 8] = [
-        ("home/", &["home/"]),
-        (r"^home/ada\.d/.*", &["home/ada.d/"]),
-        (r"\Aab?", &["a"]),
-        ("^ab+c", &["ab"]),
-        ("^b|^a(x|y)", &["ax", "ay", "b"]),
-        ("^a|b", &[""]),
-        ("(?i)^a", &[""]),
-        ("home/.*", &[""]),
-    ];
-    for (pattern, prefixes) in cases {
-        let prefixes = Vec::from_iter(prefixes.iter().map(|prefix| prefix.as_bytes()));
-        assert_eq!(Pattern::detect(pattern)?.prefixes(), prefixes, "{pattern}");
-    }
-    assert!(Pattern::regex(&format!("^{}", "(a|b)".repeat(40)))?.prefixes().len() <= 64);
+fn a_match_does_not_see_later_writes() -> Result<()> {
+    let (db, paths, pattern) = (Database::in_memory(), Paths::new("p"), Pattern::regex("^a|^b")?);
+    let tx = db.begin_write()?;
+    paths.put(&tx, "a", "")?;
+    let found = paths.matching(&tx, &pattern, None)?;
+    paths.put(&tx, "b", "")?;
+    assert_eq!(found.collect::<Result<Vec<_>>>()?, ["a"]);
     Ok(())
 }
 
 #[test]
 fn bad_patterns_and_long_paths_are_refused() -> Result<()> {
-    assert!(Pattern::detect(r"(?<!x)(a)\1")?.is_match("baa")?);
-    for pattern in [&b"a("[..], b"\xff.", "(".repeat(5000).as_bytes()] {
-        assert!(matches!(refusal(Pattern::detect(pattern)), ModelError::InvalidPattern { .. }));
+    assert!(Pattern::regex(r"(?<!x)(a)\1")?.is_match("baa")?);
+    for pattern in ["a(", r"^(?-u:\xff)", &"(".repeat(5000)] {
+        assert!(matches!(refusal(Pattern::regex(pattern)), ModelError::InvalidPattern { .. }));
     }
     let db = Database::in_memory();
     let result = db.update(|tx| Paths::new("p").put(tx, [b'a'; 1901], ""));

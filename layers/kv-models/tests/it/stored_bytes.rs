@@ -61,7 +61,7 @@ fn documents() -> Result<()> {
 #[test]
 fn graphs() -> Result<()> {
     let db = Database::in_memory();
-    db.update(|tx| Graph::new("g").upsert_edge(tx, Edge::new(1, -2, 1)))?;
+    db.update(|tx| Graph::new("g").insert_edge(tx, Edge::new(1, -2, 1)))?;
     let degrees = [
         (MINUS_TWO, "0000000000000000 0000000000000001"),
         (ONE, "0000000000000001 0000000000000000"),
@@ -133,7 +133,20 @@ fn vectors() -> Result<()> {
         ("02 00000000", "00000001"),
         (&format!("03 {ONE}"), "00000000"),
         (&format!("04 00000000 {ONE}"), "01fe"),
-        (&format!("05 {ONE}"), "01fe"),
+        (&format!("05 {ONE}"), "0000000000000000"),
+        (&format!("06 0000000000000000 {ONE}"), "01fe"),
+    ];
+    assert_holds(&db, "v", "vectors/1\n\x02\0\0\0\x02", &expected);
+
+    db.update(|tx| {
+        vectors.drop_index(tx)?;
+        vectors.put_many(tx, [(-2, [3i8, 4]), (1, [5, 6])])
+    })?;
+    let expected = [
+        (&*format!("05 {MINUS_TWO}"), "0000000000000001"),
+        (&format!("05 {ONE}"), "0000000000000000"),
+        (&format!("06 0000000000000000 {ONE}"), "0506"),
+        (&format!("06 0000000000000001 {MINUS_TWO}"), "0304"),
     ];
     assert_holds(&db, "v", "vectors/1\n\x02\0\0\0\x02", &expected);
 

@@ -45,6 +45,12 @@ pub(crate) fn refusal<T: std::fmt::Debug>(result: Result<T>) -> ModelError {
     error.downcast_ref::<ModelError>().unwrap_or_else(|| panic!("not ours: {error}")).clone()
 }
 
+/// `expected` is the variant and its fields, which no other crate can construct.
+#[track_caller]
+pub(crate) fn assert_refused<T: std::fmt::Debug>(result: Result<T>, expected: &str) {
+    assert_eq!(format!("{:?}", refusal(result)), expected);
+}
+
 pub(crate) fn random_value(rng: &mut Rng, depth: u32) -> Value {
     match rng.u8(..if depth == 0 { 6 } else { 12 }) {
         0 => Value::Null,

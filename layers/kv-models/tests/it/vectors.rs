@@ -1,4 +1,7 @@
-use std::collections::BTreeMap;
+use std::{
+    collections::BTreeMap,
+    ops::Bound::{Excluded, Included, Unbounded},
+};
 
 use fastrand::Rng;
 use kv_core::{Database, Error, Result};
@@ -7,7 +10,7 @@ use kv_models::{
     vectors::{Component, Metric, Scalar, Search, Vectors, f16},
 };
 
-use crate::support::{pick, refusal, seeded};
+use crate::support::{assert_refused, entries, pick, refusal, seeded};
 
 pub(crate) const METRICS: [Metric; 3] = [Metric::Cosine, Metric::Dot, Metric::Euclidean];
 
@@ -30,8 +33,7 @@ fn agrees_with_sorting<T: Component + PartialEq>(component: fn(i8) -> T) {
         for _ in 0..50 {
             let (tx, id) = (db.begin_write()?, rng.i64(-10..10));
             if rng.u8(..4) == 0 {
-                vectors.remove(&tx, id)?;
-                model.remove(&id);
+                assert_eq!(vectors.remove(&tx, id)?, model.remove(&id).is_some());
             } else {
                 model.insert(id, random(rng));
                 vectors.put(&tx, id, &model[&id])?;
@@ -56,9 +58,16 @@ fn agrees_with_sorting<T: Component + PartialEq>(component: fn(i8) -> T) {
                 let kept = found.iter().rposition(|found| found.score == bar).unwrap();
                 assert_eq!(vectors.search(&tx, &query, search.threshold(bar))?, found[..=kept]);
             }
+            assert_eq!(vectors.is_empty(&tx)?, model.is_empty());
             tx.commit()?;
         }
-        assert!(db.view(|tx| Ok(vectors.iter(tx)?.map(|v| v.unwrap().0).eq(model.into_keys())))?);
+        let tx = db.begin_read()?;
+        for ids in [(Unbounded, Unbounded), (Excluded(-4), Included(3))] {
+            let found = vectors.range(&tx, ids)?.map(Result::unwrap);
+            let expected = model.range(ids).map(|(&id, vector)| (id, vector.into()));
+            assert!(found.eq(expected));
+        }
+        assert_eq!(entries(&db, "v").len(), 2 * model.len());
         Ok(())
     });
 }
@@ -104,26 +113,42 @@ fn a_wrong_vector_is_refused_and_its_batch_stores_nothing() -> Result<()> {
     let (tx, search) = (db.begin_write()?, Search::nearest(1, Metric::Dot));
     vectors.put(&tx, 1, [1f32, 2.0])?;
     for (bad, expected) in [
-        (vec![1.0], ModelError::WrongDimensions { expected: 2, found: 1 }),
-        (vec![1.0, f32::NAN], ModelError::NotFinite { index: 1 }),
-        (vec![f32::NEG_INFINITY, 0.0], ModelError::NotFinite { index: 0 }),
+        (vec![1.0], "WrongDimensions { expected: 2, found: 1 }"),
+        (vec![1.0, f32::NAN], "NotFinite { index: 1 }"),
+        (vec![f32::NEG_INFINITY, 0.0], "NotFinite { index: 0 }"),
     ] {
-        assert_eq!(refusal(vectors.search(&tx, &bad, search)), expected);
-        assert_eq!(refusal(vectors.put_many(&tx, [(2, vec![0.0; 2]), (3, bad)])), expected);
+        assert_refused(vectors.search(&tx, &bad, search), expected);
+        assert_refused(vectors.put_many(&tx, [(2, vec![0.0; 2]), (3, bad)]), expected);
     }
-    assert_eq!(vectors.count(&tx)?, 1);
+    assert_eq!(vectors.len(&tx)?, 1);
 
-    let wrong_scalar = ModelError::WrongScalar { expected: Scalar::F32, found: Scalar::I8 };
-    assert_eq!(refusal(vectors.put(&tx, 2, [1i8, 2])), wrong_scalar);
-    assert_eq!(refusal(Vectors::new("v", 2, Scalar::I8).get(&tx, 1)), wrong_scalar);
+    let wrong_scalar = "WrongScalar { expected: F32, found: I8 }";
+    assert_refused(vectors.put(&tx, 2, [1i8, 2]), wrong_scalar);
+    assert_refused(Vectors::new("v", 2, Scalar::I8).get(&tx, 1), wrong_scalar);
     let invalid = |result| matches!(result, Err(Error::InvalidInput { .. }));
     assert!(invalid(vectors.search(&tx, [0.0; 2], search.threshold(f64::NAN)).map(drop)));
     assert!(invalid(Vectors::new("w", 0, Scalar::I8).put(&tx, 1, [0i8; 0])));
 
     let longer = Vectors::new("v", 3, Scalar::F32);
     assert!(matches!(refusal(longer.put(&tx, 2, [0f32; 3])), ModelError::WrongDimensions { .. }));
-    vectors.clear(&tx)?;
+    tx.drop_bucket("v")?;
     longer.put(&tx, 2, [0f32; 3])?;
     assert_eq!(Vectors::open(&tx, "v")?.map(|found| found.dimensions()), Some(3));
+    Ok(())
+}
+
+#[test]
+fn damage_is_an_error() -> Result<()> {
+    let (db, vectors) = (Database::in_memory(), Vectors::new("v", 1, Scalar::I8));
+    db.update(|tx| vectors.put(tx, 1, [1i8]))?;
+    let [(place, _), (vector, _)] = &entries(&db, "v")[..] else { panic!() };
+    let damages: [(_, Option<&[u8]>); 4] =
+        [(vector, None), (vector, Some(b"long")), (place, Some(b"short")), (place, Some(&[9; 8]))];
+    for (key, value) in damages {
+        let tx = db.begin_write()?;
+        value.map_or_else(|| tx.bucket("v").delete(key), |value| tx.bucket("v").put(key, value))?;
+        assert!(matches!(vectors.get(&tx, 1), Err(Error::Corrupt { .. })));
+        assert!(matches!(vectors.range(&tx, ..)?.next(), Some(Err(Error::Corrupt { .. }))));
+    }
     Ok(())
 }

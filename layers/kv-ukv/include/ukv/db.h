@@ -4,6 +4,7 @@
  * Every call takes one struct. Zero it, and set what you need.
  *
  * - `*error` starts as NULL. A call that fails stores a message there, and changes nothing.
+ *   If `error` is NULL, the message goes to standard error.
  * - Element i of an input `x` is `i * x_stride` bytes past it, so stride 0 repeats one element.
  * - A count of 0 means one task if the main input is given with stride 0, and otherwise none.
  * - NULL `collections` is the main collection, NULL `transaction` with snapshot 0 is the latest

@@ -26,8 +26,7 @@ pub(crate) unsafe fn write(task: &ukv_write_t) -> Result<()> {
     }
     scope.write(|edit, tasks| {
         let blobs = edit.tx.bucket(&edit.collection.name);
-        let edges = edit.tx.bucket(&edit.collection.edges);
-        let is_graph = edges.unwatched().exists()?;
+        let is_graph = edit.tx.bucket(&edit.collection.edges).unwatched().exists()?;
         for task in tasks {
             let (key, value) = (keys.at(task), values.get(task)?);
             edit.watch(key)?;
@@ -37,7 +36,7 @@ pub(crate) unsafe fn write(task: &ukv_write_t) -> Result<()> {
             }
             // A vertex that is deleted or emptied has no edges.
             if is_graph && value.is_none_or(<[u8]>::is_empty) {
-                edges.query().prefix(encode(key)).delete()?;
+                edit.collection.forget_edges(edit.tx, key)?;
             }
         }
         Ok(())

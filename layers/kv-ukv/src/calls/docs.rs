@@ -15,10 +15,6 @@ use crate::{
     view::View,
 };
 
-fn documents(collection: &Collection) -> Documents {
-    Documents::new(&collection.name).without_layout()
-}
-
 /// Returns the handle and the transaction through which to read one document.
 pub(super) fn locate<'a>(
     view: &View<'a>,
@@ -26,7 +22,7 @@ pub(super) fn locate<'a>(
     key: i64,
 ) -> Result<(Documents, &'a ReadTx)> {
     let source = view.source(&collection.name, &encode(key))?;
-    Ok((source.adapt(documents(collection), Documents::unwatched), source.tx))
+    Ok((source.adapt(collection.documents(), Documents::unwatched), source.tx))
 }
 
 /// How the contents of a write become documents.
@@ -102,7 +98,7 @@ pub(crate) unsafe fn write(task: &ukv_docs_write_t) -> Result<()> {
         )
     };
     scope.write(|edit, mut tasks| {
-        let docs = documents(edit.collection);
+        let docs = edit.collection.documents();
         tasks.try_for_each(|task| {
             // SAFETY: the task's contract: a scalar has the size of its type.
             let value = unsafe { values.get_sized(task, parser.size)? };
@@ -136,7 +132,7 @@ fn change(
     edit.watch(key)?;
     let is_blind = (field, how) == (None, Modification::Upsert);
     match (value, field) {
-        (None, None) => docs.remove(tx, key),
+        (None, None) => docs.delete(tx, key),
         (None, Some(field)) => docs.remove_field(tx, key, field).map(drop),
         (Some(value), _) if is_blind || !docs.contains(tx, key)? => docs.put(tx, key, &value),
         (Some(value), _) => docs.modify(tx, key, field, how, &value),

@@ -5,18 +5,14 @@ use kv_models::graphs::{Edge, Graph, Role};
 
 use crate::{
     abi::*,
-    collection::{Collection, encode},
+    collection::encode,
     failure::unsupported,
     input::Array,
-    scope::{Scope, scope},
+    scope::{Edit, Scope, scope},
     tape::{append, offset},
 };
 
 pub(crate) const DEFAULT_EDGE_ID: i64 = i64::MAX;
-
-fn graph(collection: &Collection) -> Graph {
-    Graph::with_buckets(&collection.name, &collection.edges).without_layout()
-}
 
 /// `None` is the unknown role, which no edge gives a vertex.
 fn role(roles: &Array<ukv_vertex_role_t>, task: usize) -> Result<Option<Role>> {
@@ -41,7 +37,7 @@ pub(crate) unsafe fn find_edges(task: &ukv_graph_find_edges_t) -> Result<()> {
         view.each(|collection, task| {
             let vertex = vertices.at(task);
             let source = view.source(&collection.name, &encode(vertex))?;
-            let graph = source.adapt(graph(collection), Graph::unwatched);
+            let graph = source.adapt(collection.graph(), Graph::unwatched);
             let degree = match role(&roles, task)? {
                 // The vertex is read only so that it is watched.
                 None => graph.contains_vertex(source.tx, vertex).map(|_| 0)?,
@@ -92,7 +88,7 @@ impl Edges {
             edges
                 .clone()
                 .try_for_each(|edge| edit.watch(edge.source).and(edit.watch(edge.target)))?;
-            change(&graph(edit.collection), edit.tx, &mut edges).map(drop)
+            change(&edit.collection.graph(), edit.tx, &mut edges).map(drop)
         })
     }
 }
@@ -103,7 +99,7 @@ pub(crate) unsafe fn upsert_edges(task: &ukv_graph_upsert_edges_t) -> Result<()>
     let edges = unsafe { Edges::new(task.tasks_count, arrays)? };
     // SAFETY: the task's contract.
     let scope = unsafe { scope!(task, edges.sources.len())? };
-    edges.apply(&scope, |graph, tx, edges| graph.upsert_edges(tx, edges))
+    edges.apply(&scope, |graph, tx, edges| graph.insert_edges(tx, edges))
 }
 
 pub(crate) unsafe fn remove_edges(task: &ukv_graph_remove_edges_t) -> Result<()> {
@@ -122,8 +118,8 @@ pub(crate) unsafe fn upsert_vertices(task: &ukv_graph_upsert_vertices_t) -> Resu
         (scope!(task, vertices.len())?, vertices)
     };
     scope.write(|edit, mut tasks| {
-        let graph = graph(edit.collection);
-        tasks.try_for_each(|task| graph.upsert_vertex(edit.tx, vertices.at(task)).map(drop))
+        let graph = edit.collection.graph();
+        tasks.try_for_each(|task| graph.insert_vertex(edit.tx, vertices.at(task)).map(drop))
     })
 }
 
@@ -133,17 +129,27 @@ pub(crate) unsafe fn remove_vertices(task: &ukv_graph_remove_vertices_t) -> Resu
         let vertices = task.vertices.main(task.tasks_count, "vertices")?;
         (scope!(task, vertices.len())?, vertices, task.roles.optional(vertices.len())?)
     };
-    scope.write(|edit, tasks| {
-        let (graph, tx) = (graph(edit.collection), edit.tx);
-        for task in tasks {
-            let vertex = vertices.at(task);
-            match role(&roles, task)? {
-                Some(Role::Any) => graph.remove_vertex(tx, vertex),
-                Some(Role::Source) => graph.remove_vertex_leaving(tx, vertex, Role::Target),
-                Some(Role::Target) => graph.remove_vertex_leaving(tx, vertex, Role::Source),
-                None => graph.remove_vertex_leaving(tx, vertex, Role::Any),
-            }?;
-        }
-        Ok(())
+    scope.write(|edit, mut tasks| {
+        let graph = edit.collection.graph();
+        tasks.try_for_each(|task| {
+            remove_vertex(edit, &graph, vertices.at(task), role(&roles, task)?)
+        })
     })
+}
+
+/// Removes a vertex, and unlinks from its neighbours only the edges in which it has `role`.
+fn remove_vertex(edit: &Edit<'_>, graph: &Graph, vertex: i64, role: Option<Role>) -> Result<()> {
+    let Edit { tx, collection, .. } = *edit;
+    if role == Some(Role::Any) {
+        return graph.remove_vertex(tx, vertex).map(drop);
+    }
+    if let Some(role) = role {
+        graph
+            .edges(tx, vertex, role)?
+            .try_for_each(|edge| graph.remove_edge(tx, edge?).map(drop))?;
+    }
+    if graph.degree(tx, vertex, Role::Any)? > 0 {
+        collection.forget_edges(tx, vertex)?;
+    }
+    graph.remove_vertex(tx, vertex).map(drop)
 }

@@ -1,11 +1,11 @@
 //! Writing, reading and matching string keys.
 
-use kv_core::Result;
+use kv_core::{Result, Value};
 use kv_models::paths::{Paths, Pattern};
 
 use crate::{
     abi::*,
-    input::Contents,
+    input::{Contents, utf8},
     scope::scope,
     tape::{Tape, TapeOut, offset},
     view::Source,
@@ -37,7 +37,7 @@ pub(crate) unsafe fn write(task: &ukv_paths_write_t) -> Result<()> {
             bucket.watch_key(path)?;
             match values.get(task)? {
                 Some(value) => model.put(tx, path, value),
-                None => model.remove(tx, path),
+                None => model.delete(tx, path),
             }
         })
     })
@@ -78,18 +78,27 @@ pub(crate) unsafe fn matches(task: &ukv_paths_match_t) -> Result<()> {
         let mut tape = Tape::strings(arena, task.paths_offsets, task.paths_strings);
         let mut counts = arena.buffer();
         view.each(|collection, task| {
-            let pattern = Pattern::detect(patterns.required(task, "patterns")?)?;
+            let pattern = pattern(patterns.required(task, "patterns")?)?;
             let after = previous.get(task)?.filter(|path| !path.is_empty());
             let (source, limit) = (view.base(), limits.at(task) as usize);
-            let page =
-                model(source, &collection.paths).matches(source.tx, &pattern, after, limit)?;
-            counts.push(offset(page.len())?);
-            page.iter().try_for_each(|path| tape.push(Some(path)))
+            let paths = model(source, &collection.paths).matching(source.tx, &pattern, after)?;
+            let push = |count, path: Result<Value<'_>>| tape.push(Some(&path?)).map(|()| count + 1);
+            counts.push(offset(paths.take(limit).try_fold(0, push)?)?);
+            Ok(())
         })?;
         tape.publish(arena);
         arena.publish(task.match_counts, counts);
         Ok(())
     })
+}
+
+/// A regular expression if it has any of their special characters, and else a prefix.
+fn pattern(text: &[u8]) -> Result<Pattern> {
+    if text.iter().any(|byte| br".+*?^$()[]{}|\".contains(byte)) {
+        Pattern::regex(utf8(text, "patterns")?)
+    } else {
+        Ok(Pattern::prefix(text))
+    }
 }
 
 fn model(source: Source<'_>, bucket: &[u8]) -> Paths {

@@ -56,12 +56,11 @@ pub(crate) unsafe fn write(task: &ukv_vectors_write_t) -> Result<()> {
         let (stored, given) =
             (shape.open(tx, bucket)?, Vectors::new(bucket, shape.dimensions, shape.scalar));
         for task in tasks {
-            let (key, row) = (keys.at(task), rows.get(task)?);
-            // Reading watches the key. It also keeps a mere removal from fixing the shape.
-            let exists = (edit.watched || row.is_none()) && stored.get(tx, key)?.is_some();
-            match row {
+            let key = keys.at(task);
+            match rows.get(task)? {
                 Some(row) => given.put(tx, key, Vector::from_le_bytes(shape.scalar, row)?)?,
-                None if exists => stored.remove(tx, key)?,
+                // Looking first keeps a mere removal from fixing the shape.
+                None if stored.get(tx, key)?.is_some() => _ = stored.remove(tx, key)?,
                 None => {}
             }
         }

@@ -29,6 +29,21 @@ void test_graphs(void) {
     OK(graph_remove_vertices, .vertices = ONE(key, 2), .roles = ONE(vertex_role, 1));
     CHECK(holds(NULL, 2, NULL) && degree(1) == 3);
 
+    /* Vertex 31 keeps the edges in which 30 did not have the role, until they are removed. */
+    for (ukv_vertex_role_t role = 0; role < 4; ++role) {
+        OK(graph_upsert_edges, EDGE(30, 31));
+        OK(graph_upsert_edges, EDGE(31, 30));
+        OK(graph_upsert_edges, EDGE(30, 30));
+        OK(graph_remove_vertices, .vertices = ONE(key, 30), .roles = &role);
+        OK(graph_find_edges, .tasks_count = 2, .vertices = ONE(key, 31),
+           MANY(roles, vertex_role, ukv_vertex_target_k, ukv_vertex_source_k),
+           .degrees_per_vertex = &degrees);
+        SAME(degrees, uint32_t, !(role & ukv_vertex_source_k), !(role & ukv_vertex_target_k));
+        OK(graph_remove_edges, EDGE(30, 31));
+        OK(graph_remove_edges, EDGE(31, 30));
+        CHECK(holds(NULL, 30, NULL) && holds(NULL, 31, ""));
+    }
+
     ukv_transaction_t a = begin(DONT_WATCH), b = begin(DONT_WATCH);
     OK(graph_upsert_edges, .transaction = a, EDGE(20, 21));
     OK(graph_upsert_edges, .transaction = b, EDGE(22, 20));

@@ -92,7 +92,7 @@ fn the_headers_are_cpp17() {
 fn the_example_links_to_either_installed_library() {
     let prefix = scratch();
     let (lib, program) = (prefix.path().join("lib"), prefix.path().join("hello"));
-    let mut install = Command::new(source("../../scripts/install-ukv"));
+    let mut install = Command::new(source("install"));
     run(install.env_remove("DESTDIR").arg("--from").arg(libraries()).arg(prefix.path()));
     for is_static in [false, true] {
         let mut query = Command::new("pkg-config");

@@ -14,7 +14,7 @@ use kv_core::{Error, Result};
 use super::{Bitmap, Strings, Table, Values};
 
 impl Table {
-    /// Hands the buffers to Arrow without copying them. Each column is nullable and named after
+    /// Hands the buffers to Arrow 60 without copying them. Each column is nullable and named after
     /// its field. The ids and the conversion and collision flags are left out.
     ///
     /// # Errors

@@ -7,7 +7,7 @@ use kv_core::Result;
 use crate::documents::{Node, encoding};
 
 /// What becomes of a number that is outside the range of its column's type.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Casts {
     /// It is a collision.
@@ -36,6 +36,11 @@ impl Scalar for bool {
     }
 }
 
+/// NaN is no integer, and the integers just below `i64::MIN` are held as the real that equals it.
+fn is_doubtful(real: f64) -> bool {
+    real.is_nan() || real == i64::MIN as f64
+}
+
 macro_rules! integers {
     ($($type:ty),+) => {$(
         impl Scalar for $type {
@@ -45,7 +50,9 @@ macro_rules! integers {
                     Node::Int(value) => (i128::from(value), false),
                     Node::UInt(value) => (value.into(), false),
                     Node::Bool(value) => (value.into(), true),
-                    Node::Float(value) if value.is_nan() && casts == Casts::Checked => return None,
+                    Node::Float(value) if casts == Casts::Checked && is_doubtful(value) => {
+                        return None;
+                    }
                     Node::Float(value) => (value as i128, true),
                     Node::String(text) => return Some((text.parse().ok()?, true)),
                     _ => return None,
