@@ -3,21 +3,21 @@
 use std::time::Duration;
 
 use criterion::{Criterion, SamplingMode};
-use kv_bench::{Bench, Side, Workload};
+use kv_bench::Bench;
 
 const KEYS: u64 = 100_000;
 
-const WORKLOADS: [Workload; 10] = [
-    Workload::RandomLoad,
-    Workload::SortedLoad,
-    Workload::Get,
-    Workload::GetPerTx,
-    Workload::Scan10,
-    Workload::FullScan,
-    Workload::ReverseScan,
-    Workload::Batches,
-    Workload::SyncedPut,
-    Workload::Deletes,
+const WORKLOADS: [&str; 10] = [
+    "random-load",
+    "sorted-load",
+    "get",
+    "get-per-tx",
+    "scan-10",
+    "full-scan",
+    "reverse-scan",
+    "batches",
+    "synced-put",
+    "deletes",
 ];
 
 fn main() -> anyhow::Result<()> {
@@ -27,13 +27,13 @@ fn main() -> anyhow::Result<()> {
         .measurement_time(Duration::from_secs(2))
         .configure_from_args();
     for workload in WORKLOADS {
-        let mut group = criterion.benchmark_group(workload.to_string());
+        let mut group = criterion.benchmark_group(workload);
         group.sampling_mode(SamplingMode::Flat);
         for engine in kv_any::embedded_engines() {
-            let bare = (engine != "memory").then_some((Side::Bare, "-bare"));
-            for (side, suffix) in [(Side::Layer, "")].into_iter().chain(bare) {
-                let mut bench = Bench::new(engine, side, workload, KEYS)?;
-                group.bench_function(format!("{engine}{suffix}"), |bencher| {
+            let bare = (engine != "memory").then(|| format!("{engine}-bare"));
+            for store in [engine.to_owned()].into_iter().chain(bare) {
+                let mut bench = Bench::new(workload, &store, KEYS)?;
+                group.bench_function(store, |bencher| {
                     bencher.iter_custom(|calls| bench.time(calls).expect("the workload failed"));
                 });
             }

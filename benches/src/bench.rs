@@ -2,17 +2,17 @@
 
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Error, Result};
+use clap::ValueEnum;
 use tempfile::TempDir;
 
 use crate::{
-    Side, Workload,
     data::Dataset,
     run::scratch,
-    store::{Place, Spec},
+    store::{Place, Side, Spec},
     subject::Subject,
     trial::{self, Trial},
-    workload::{Plan, Shape},
+    workload::{Plan, Shape, Workload},
 };
 
 /// One workload on one embedded engine, with 150-byte values and synced commits.
@@ -26,10 +26,14 @@ pub struct Bench {
 
 impl Bench {
     /// Prepares to run `workload` on a store of `keys` keys in the system's temporary directory.
+    /// `store` is an engine's name, with `-bare` after it to call the engine directly.
     ///
     /// # Errors
-    /// If the build lacks the engine, or the directory cannot be made.
-    pub fn new(engine: &str, side: Side, workload: Workload, keys: u64) -> Result<Self> {
+    /// If there is no such workload or engine, or the directory cannot be made.
+    pub fn new(workload: &str, store: &str, keys: u64) -> Result<Self> {
+        let workload = Workload::from_str(workload, false).map_err(Error::msg)?;
+        let bare = store.strip_suffix("-bare");
+        let (engine, side) = bare.map_or((store, Side::Layer), |engine| (engine, Side::Bare));
         let directory = scratch(&std::env::temp_dir())?;
         let place = Subject::parse(engine)?.place(directory.path(), engine);
         let (data, threads) = (Dataset::new(keys.max(2), 150), workload.threads(None));

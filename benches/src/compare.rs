@@ -1,6 +1,9 @@
 //! Runs the workloads on one engine, with the two sides taking turns.
+//!
+//! The turns alternate strictly. If the order changed with each round, one side would run twice in
+//! a row and find its data in the processor's cache, and the ratios would fall into two groups.
 
-use std::{path::Path, time::Duration};
+use std::{panic::resume_unwind, path::Path, thread, time::Duration};
 
 use anyhow::{Context, Result};
 
@@ -19,14 +22,16 @@ const LARGE_BATCH: u64 = 16;
 
 /// The most that one round of warming up outgrows the one before.
 const GROWTH: f64 = 16.0;
+/// A round within this factor of its goal is about as long as it should be.
+const NEAR: f64 = 4.0;
 
 pub(crate) struct Comparison<'a> {
     subject: &'a Subject,
     settings: &'a Settings,
     sides: Vec<Side>,
     directory: &'a Path,
-    /// A store for each side, with the data that its size of values calls for.
-    loaded: Option<(usize, Vec<Place>)>,
+    /// Whether they hold the large values, and a loaded store for each side.
+    loaded: Option<(bool, Vec<Place>)>,
     /// Every place that may hold something.
     used: Vec<Place>,
 }
@@ -37,6 +42,15 @@ struct Tally {
     samples: Vec<Sample>,
     peak_memory: Option<u64>,
     size_on_disk: Option<u64>,
+}
+
+/// How the rounds of a workload are run.
+struct Pace {
+    calls: u64,
+    rounds: u64,
+    /// An untimed round comes before each timed one, and refills the processor's cache after the
+    /// other side's turn. Misses that both sides paid alike would draw the ratio towards 1.
+    leads_in: bool,
 }
 
 impl<'a> Comparison<'a> {
@@ -86,9 +100,8 @@ impl<'a> Comparison<'a> {
         };
         // Halved, to leave room for what kv adds to each write.
         let limits = &self.subject.limits;
-        let bytes = limits.transaction_bytes.min(kv_core::Limits::default().transaction_bytes);
-        let fitting = (bytes / (KEY_SIZE + data.value_size) as u64).min(limits.transaction_writes);
-        let load_batch = load_batch.min(fitting / 2).max(1);
+        let fitting = limits.transaction_bytes / (KEY_SIZE + data.value_size) as u64;
+        let load_batch = load_batch.min(fitting.min(limits.transaction_writes) / 2).max(1);
         Plan { workload, data, threads: workload.threads(threads), load_batch }
     }
 
@@ -104,78 +117,81 @@ impl<'a> Comparison<'a> {
         Ok(Worker::start::<()>(&Job::Trial(Spec { engine, side, place, sync }, plan))?.0)
     }
 
-    /// The side that goes first changes with each round.
-    fn turns(&self, round: u64) -> impl Iterator<Item = usize> + use<> {
-        let sides = self.sides.len();
-        (0..sides).map(move |turn| (turn + round as usize) % sides)
-    }
-
-    fn load(&mut self, side: Side, plan: Plan, tally: &mut Tally) -> Result<Place> {
-        let place = self.new_place();
-        let mut worker = self.start(side, &place, plan)?;
-        tally.samples.push(worker.round(1)?);
-        tally.peak_memory = tally.peak_memory.max(worker.finish()?);
-        tally.size_on_disk = place.size()?;
-        Ok(place)
-    }
-
     fn measure_loads(&mut self, plan: Plan) -> Result<Vec<Tally>> {
         let mut tallies = vec![Tally::default(); self.sides.len()];
-        for round in 0..self.settings.long_rounds {
-            for at in self.turns(round) {
-                self.load(self.sides[at], plan, &mut tallies[at])?.remove()?;
+        for _ in 0..self.settings.long_rounds {
+            for (at, tally) in tallies.iter_mut().enumerate() {
+                let place = self.new_place();
+                let mut worker = self.start(self.sides[at], &place, plan)?;
+                tally.samples.push(worker.round(1)?);
+                tally.peak_memory = tally.peak_memory.max(worker.finish()?);
+                tally.size_on_disk = place.size()?;
+                place.remove()?;
             }
         }
         Ok(tallies)
     }
 
-    /// Returns a store for each side that was loaded in key order.
-    fn loaded(&mut self, plan: Plan) -> Result<Vec<Place>> {
+    /// Returns a place for each side, and whether they have yet to be loaded.
+    fn places(&mut self, workload: Workload) -> Result<(Vec<Place>, bool)> {
+        let is_large = workload.has_large_values();
         match &self.loaded {
-            Some((size, places)) if *size == plan.data.value_size => return Ok(places.clone()),
-            _ if self.subject.kind == Kind::Memory => return Ok(vec![Place::Memory]),
-            _ => self.clean_up()?,
+            Some((was_large, places)) if *was_large == is_large => Ok((places.clone(), false)),
+            _ if self.subject.kind == Kind::Memory => Ok((vec![Place::Memory], false)),
+            _ => {
+                self.clean_up()?;
+                let places: Vec<_> = (0..self.sides.len()).map(|_| self.new_place()).collect();
+                self.loaded = Some((is_large, places.clone()));
+                Ok((places, true))
+            }
         }
-        let plan = Plan { workload: Workload::SortedLoad, ..plan };
-        let sides = self.sides.clone().into_iter();
-        let places = sides.map(|side| self.load(side, plan, &mut Tally::default()));
-        let places = places.collect::<Result<Vec<_>>>()?;
-        self.loaded = Some((plan.data.value_size, places.clone()));
-        Ok(places)
+    }
+
+    /// Starts a worker for each side, on a store that was loaded in key order.
+    fn workers(&mut self, plan: Plan) -> Result<Vec<Worker>> {
+        if let Kind::ReadOnly { url } = &self.subject.kind {
+            let (url, Plan { workload, threads, .. }) = (url.clone(), plan);
+            return Ok(vec![Worker::start::<()>(&Job::Held { url, workload, threads })?.0]);
+        }
+        let (places, are_empty) = self.places(plan.workload)?;
+        at_once(places.iter().zip(&self.sides), |(place, &side)| {
+            if are_empty {
+                let plan = Plan { workload: Workload::SortedLoad, ..plan };
+                let mut loader = self.start(side, place, plan)?;
+                loader.round(1)?;
+                loader.finish()?;
+            }
+            self.start(side, place, plan)
+        })
     }
 
     fn measure_rounds(&mut self, plan: Plan) -> Result<Vec<Tally>> {
-        let mut workers = Vec::new();
-        if let Kind::ReadOnly { url } = &self.subject.kind {
-            let job = Job::Held { url: url.clone(), workload: plan.workload };
-            workers.push(Worker::start::<()>(&job)?.0);
-        } else {
-            for (place, &side) in self.loaded(plan)?.iter().zip(&self.sides) {
-                workers.push(self.start(side, place, plan)?);
-            }
-        }
-        let (calls, rounds) = match plan.workload.shape() {
-            Shape::Repeated => (self.warm_up(&mut workers, plan)?, self.settings.rounds),
-            _ => (1, self.settings.long_rounds),
+        let mut workers = self.workers(plan)?;
+        let Pace { calls, rounds, leads_in } = match plan.workload.shape() {
+            Shape::Repeated => self.find_pace(&mut workers, plan)?,
+            _ => Pace { calls: 1, rounds: self.settings.long_rounds, leads_in: false },
         };
         let mut tallies = vec![Tally::default(); workers.len()];
-        for round in 0..rounds {
-            for at in self.turns(round) {
-                tallies[at].samples.push(workers[at].round(calls)?);
+        for _ in 0..rounds {
+            for (worker, tally) in workers.iter_mut().zip(&mut tallies) {
+                if leads_in {
+                    worker.round(calls)?;
+                }
+                tally.samples.push(worker.round(calls)?);
             }
         }
-        for (worker, tally) in workers.into_iter().zip(&mut tallies) {
-            tally.peak_memory = worker.finish()?;
+        for (peak, tally) in at_once(workers, Worker::finish)?.into_iter().zip(&mut tallies) {
+            tally.peak_memory = peak;
         }
         Ok(tallies)
     }
 
-    /// Runs ever longer rounds that do not count, and returns the calls that fill the time of one
-    /// on the slower side.
-    fn warm_up(&self, workers: &mut [Worker], plan: Plan) -> Result<u64> {
-        let goal = Duration::from_millis(self.settings.round_ms);
+    /// Runs ever longer rounds that do not count, to find the calls that fill the time of one on
+    /// the slower side.
+    fn find_pace(&self, workers: &mut [Worker], plan: Plan) -> Result<Pace> {
+        let (goal, rounds) = (Duration::from_millis(self.settings.round_ms), self.settings.rounds);
         let least = plan.workload.least_calls();
-        let most = plan.workload.most_calls(&plan.data, plan.threads, self.settings.rounds + 2);
+        let most = plan.workload.most_calls(&plan.data, plan.threads, rounds + 2);
         let mut calls = least;
         loop {
             let mut slowest = Duration::from_nanos(1);
@@ -185,10 +201,26 @@ impl<'a> Comparison<'a> {
             let scale = goal.div_duration_f64(slowest);
             let next = (calls as f64 * scale.min(GROWTH)) as u64;
             let next = next.next_multiple_of(least).clamp(least, most);
-            if scale < 4.0 || next == calls {
-                return Ok(next);
+            if scale < NEAR || next == calls {
+                // A scan too long for a round is also too long for the processor's cache.
+                let is_long = plan.workload.scans_all() && scale < NEAR.recip();
+                let leads_in = plan.workload.only_reads() && !is_long;
+                return Ok(Pace { calls: next, rounds, leads_in });
             }
             calls = next;
         }
     }
+}
+
+/// Does untimed work for all sides at the same time. That is sooner done, and gives neither the
+/// first pick of memory and disk.
+fn at_once<T: Send, U: Send>(
+    sides: impl IntoIterator<Item = T>,
+    work: impl Fn(T) -> Result<U> + Sync,
+) -> Result<Vec<U>> {
+    thread::scope(|scope| {
+        let threads: Vec<_> = sides.into_iter().map(|side| scope.spawn(|| work(side))).collect();
+        let joined = threads.into_iter().map(|thread| thread.join());
+        joined.map(|outcome| outcome.unwrap_or_else(|panic| resume_unwind(panic))).collect()
+    })
 }

@@ -22,7 +22,7 @@ pub(crate) fn can_run(workload: Workload) -> bool {
     (Workload::Get..=Workload::ReverseScan).contains(&workload)
 }
 
-pub(crate) fn start(url: &str, workload: Workload) -> Result<Box<dyn Trial>> {
+pub(crate) fn start(url: &str, workload: Workload, threads: u64) -> Result<Box<dyn Trial>> {
     let db = kv_any::Location::parse(url)?.open_with(|builder| builder.read_only())?;
     let (tx, hasher) = (db.begin_read()?, RandomState::new());
     let mut sizes = Vec::new();
@@ -38,13 +38,15 @@ pub(crate) fn start(url: &str, workload: Workload) -> Result<Box<dyn Trial>> {
     let hashes = values.iter().map(|value| hasher.hash_one(value.as_deref()));
     let known = keys.into_iter().map(Value::into_vec).zip(hashes).collect();
     let rows = bucket.query().limit(MOST_ROWS).count()?;
-    Ok(Box::new(Held { db, bucket: name, workload, known, hasher, rows }))
+    Ok(Box::new(Held { db, bucket: name, workload, threads, rounds: 0, known, hasher, rows }))
 }
 
 struct Held {
     db: Database,
     bucket: Vec<u8>,
     workload: Workload,
+    threads: u64,
+    rounds: u64,
     /// Keys, and the hashes of their values.
     known: Vec<(Vec<u8>, u64)>,
     hasher: RandomState,
@@ -104,9 +106,13 @@ fn count_in_order(query: Query<'_>, backward: bool) -> Result<u64> {
 
 impl Trial for Held {
     fn round(&mut self, calls: u64) -> Result<Sample> {
-        let (tx, mut rng) = (self.db.begin_read()?, Rng::with_seed(calls));
-        let bucket = tx.bucket(&self.bucket);
-        Clock::run(|clock| (0..calls).try_for_each(|_| self.call(bucket, &mut rng, clock)))
+        self.rounds += 1;
+        let seeds: Vec<_> = (0..self.threads).map(|thread| self.rounds << 32 | thread).collect();
+        Clock::run_threads(&seeds, |&seed, clock| {
+            let (tx, mut rng) = (self.db.begin_read()?, Rng::with_seed(seed));
+            let bucket = tx.bucket(&self.bucket);
+            (0..calls).try_for_each(|_| self.call(bucket, &mut rng, clock))
+        })
     }
 
     fn finish(self: Box<Self>) -> Result<()> {
@@ -125,7 +131,7 @@ mod tests {
         let directory = tempfile::tempdir()?;
         let url = format!("lmdb:{}/db", directory.path().display());
         kv_any::open(&url)?.close()?;
-        assert!(start(&url, Workload::Get).is_err_and(|it| it.to_string().contains("nothing")));
+        assert!(start(&url, Workload::Get, 1).is_err_and(|it| it.to_string().contains("nothing")));
 
         kv_any::open(&url)?.update(|tx| {
             tx.bucket("small").put("fig", "ripe")?;
@@ -133,9 +139,10 @@ mod tests {
         })?;
         let mut units = Vec::new();
         for &workload in Workload::value_variants().iter().filter(|&&it| can_run(it)) {
-            units.push(start(&url, workload)?.round(2)?.units);
+            units.push(start(&url, workload, 1)?.round(2)?.units);
         }
         assert_eq!(units, [2, 2, 200, 2, 60, 60]);
+        assert_eq!(start(&url, Workload::Get, 3)?.round(2)?.units, 6);
         Ok(())
     }
 }

@@ -1,6 +1,7 @@
-//! The engine comparison. Run `kv-bench --help`, or read `docs/benchmarks.md`.
+//! The program `kv-bench`, which compares kv's engines. Run `kv-bench --help`.
 //!
-//! The library exists so that the program and the criterion benchmarks share their workloads.
+//! This library has no stable API. It exists so that the program and its criterion benchmarks
+//! share their workloads.
 
 mod affinity;
 mod bench;
@@ -22,7 +23,5 @@ mod trial;
 mod worker;
 mod workload;
 
-pub use bench::Bench;
-pub use run::main;
-pub use store::Side;
-pub use workload::Workload;
+#[doc(hidden)]
+pub use {bench::Bench, run::main};

@@ -15,7 +15,7 @@ use crate::{
 /// Compares kv's engines on this machine, with each other and with the same engines called
 /// directly. Prints Markdown tables, and writes report.html, results.json and ratios.svg.
 #[derive(Debug, Parser)]
-#[command(name = "kv-bench", args_conflicts_with_subcommands = true)]
+#[command(name = "kv-bench", version, args_conflicts_with_subcommands = true)]
 pub(crate) struct Options {
     #[command(flatten)]
     pub(crate) common: Common,

@@ -1,6 +1,6 @@
 //! What a run measured: the contents of `results.json`.
 
-use std::{fs, path::Path};
+use std::{fs::File, io::Read, path::Path};
 
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
@@ -14,6 +14,12 @@ use crate::{
 /// Changes when old files can no longer be read, or compared with.
 pub(crate) const VERSION: u32 = 1;
 const MAX_FILE_SIZE: u64 = 64 << 20;
+
+/// What a file of any version has.
+#[derive(Deserialize)]
+struct Versioned {
+    version: u32,
+}
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Results {
@@ -186,9 +192,15 @@ impl EngineResults {
 impl Results {
     pub(crate) fn read(path: &Path) -> Result<Self> {
         let read = || {
-            ensure!(fs::metadata(path)?.len() <= MAX_FILE_SIZE, "it is larger than 64 MiB");
-            let results: Self = serde_json::from_slice(&fs::read(path)?)?;
-            ensure!(results.version == VERSION, "it has version {}", results.version);
+            let mut json = Vec::new();
+            File::open(path)?.take(MAX_FILE_SIZE + 1).read_to_end(&mut json)?;
+            ensure!(json.len() as u64 <= MAX_FILE_SIZE, "it is larger than 64 MiB");
+            let Versioned { version } = serde_json::from_slice(&json)?;
+            ensure!(
+                version == VERSION,
+                "it has version {version}, and this release reads {VERSION}"
+            );
+            let results: Self = serde_json::from_slice(&json)?;
             let measurements = results.engines.iter().flat_map(|it| &it.measurements);
             for figures in measurements.flat_map(|it| it.bare.iter().chain([&it.layer])) {
                 let times = &figures.round_nanos;

@@ -16,6 +16,9 @@ use crate::{
     workload::Workload,
 };
 
+/// What kv counts against a transaction's limit for each write, beyond its bytes.
+const WRITE_OVERHEAD: usize = 32;
+
 #[derive(Clone, Debug)]
 pub(crate) struct Subject {
     /// What the report calls it.
@@ -46,7 +49,10 @@ impl Subject {
             (None, Storage::Directory) => Kind::Embedded,
             (None, _) => bail!("{engine} needs a server: give its URL, as {engine}://HOST:PORT"),
         };
-        Ok(Self { label: without_secrets(text), engine, kind, limits: backend.limits() })
+        let mut limits = backend.limits();
+        limits.transaction_bytes =
+            limits.transaction_bytes.min(Limits::default().transaction_bytes);
+        Ok(Self { label: without_secrets(text), engine, kind, limits })
     }
 
     /// The engines of this build that need no server.
@@ -61,13 +67,14 @@ impl Subject {
     /// Says why a workload cannot run here.
     pub(crate) fn obstacle(&self, workload: Workload, data: &Dataset) -> Option<&'static str> {
         let writes = workload.writes_per_commit(data);
-        let bytes = Dataset::new(writes, data.value_size).bytes();
+        let bytes = Dataset::new(writes, data.value_size + WRITE_OVERHEAD).bytes();
         let fits =
             writes <= self.limits.transaction_writes && bytes <= self.limits.transaction_bytes;
         match self.kind {
             Kind::Memory if workload == Workload::Reopen => Some("it keeps nothing to reopen"),
             Kind::ReadOnly { .. } if !held::can_run(workload) => Some("it is read-only"),
-            Kind::Writable { .. } if !fits => Some("its transactions are past the engine's limits"),
+            Kind::ReadOnly { .. } => None,
+            _ if !fits => Some("its transactions are past the engine's limits"),
             _ => None,
         }
     }
@@ -96,12 +103,9 @@ impl Place {
     pub(crate) fn remove(&self) -> Result<()> {
         match self {
             Self::Memory => Ok(()),
-            Self::Directory(path) => match fs::remove_dir_all(path) {
-                Err(error) if error.kind() != io::ErrorKind::NotFound => {
-                    Err(error).with_context(|| format!("cannot remove {}", path.display()))
-                }
-                _ => Ok(()),
-            },
+            Self::Directory(path) => {
+                remove_tree(path).with_context(|| format!("cannot remove {}", path.display()))
+            }
             Self::Bucket { url, name } => {
                 let dropped = kv_any::open(url).and_then(|db| {
                     db.update(|tx| tx.drop_bucket(name))?;
@@ -115,6 +119,18 @@ impl Place {
     /// Returns the bytes that a closed store's files take up.
     pub(crate) fn size(&self) -> Result<Option<u64>> {
         Ok(if let Self::Directory(path) = self { Some(size_of_tree(path)?) } else { None })
+    }
+}
+
+/// Syncs the removal too, or the next side's first timed sync would pay for it.
+fn remove_tree(path: &Path) -> io::Result<()> {
+    match fs::remove_dir_all(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
+        removed => removed?,
+    }
+    match path.parent() {
+        Some(parent) if cfg!(unix) => fs::File::open(parent)?.sync_all(),
+        _ => Ok(()),
     }
 }
 
@@ -132,7 +148,16 @@ fn size_of_tree(path: &Path) -> io::Result<u64> {
 
 #[cfg(test)]
 mod tests {
-    use super::without_secrets;
+    use super::*;
+
+    #[test]
+    fn a_transaction_past_the_default_limit_is_skipped() -> Result<()> {
+        let lmdb = Subject::parse("lmdb")?;
+        let obstacle =
+            |size| lmdb.obstacle(Workload::ReadModifyWrite, &Dataset::new(100_000, size));
+        assert!(obstacle(40_000).is_none() && obstacle(50_000).is_some());
+        Ok(())
+    }
 
     #[test]
     fn labels_keep_no_password_or_option() {

@@ -51,8 +51,9 @@ impl<S: Store> OnStore<S> {
         if workload.shape() != Shape::Load && workload != Workload::Reopen {
             match spec.place {
                 Place::Memory => drop(sorted_load(&*store, &plan)?),
-                Place::Directory(_) => warm_up(&*store, &plan.data)?,
-                Place::Bucket { .. } => {}
+                // The untimed first round of a full scan fills the cache by itself.
+                Place::Directory(_) if !workload.scans_all() => warm_up(&*store, &plan.data)?,
+                Place::Directory(_) | Place::Bucket { .. } => {}
             }
         }
         let writes = !workload.only_reads() && workload != Workload::Reopen;

@@ -6,6 +6,7 @@
 use std::{
     io::{self, BufRead, BufReader, Write},
     process::{Child, ChildStdout, Command, Stdio},
+    sync::Mutex,
     thread,
 };
 
@@ -30,7 +31,7 @@ pub(crate) enum Job {
     /// Answered when the store is ready. Rounds follow.
     Trial(Spec, Plan),
     /// The same, on what a read-only database holds.
-    Held { url: String, workload: Workload },
+    Held { url: String, workload: Workload, threads: u64 },
     /// Answered with its outcome.
     Large(Task),
 }
@@ -52,7 +53,12 @@ impl Worker {
     pub(crate) fn start<T: DeserializeOwned>(job: &Job) -> Result<(Self, T)> {
         let mut command = Command::new(std::env::current_exe()?);
         command.arg(SUBCOMMAND).stdin(Stdio::piped()).stdout(Stdio::piped());
-        let mut child = command.spawn().context("cannot start a worker")?;
+        let mut child = {
+            // On some systems a child inherits the pipes of another that is being started.
+            static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
+            let _turn = ONE_AT_A_TIME.lock();
+            command.spawn().context("cannot start a worker")?
+        };
         let replies = BufReader::new(child.stdout.take().context("the worker has no output")?);
         let mut worker = Self { child, replies };
         let answer = worker.ask(job)?;
@@ -121,7 +127,9 @@ pub(crate) fn serve() -> Result<()> {
             }
             Ok(trial)
         }),
-        Job::Held { url, workload } => serve_rounds(|| held::start(&url, workload)),
+        Job::Held { url, workload, threads } => {
+            serve_rounds(|| held::start(&url, workload, threads))
+        }
         Job::Large(task) => reply(task.run()),
     };
     let thread = thread::Builder::new().name(name).spawn(work)?;

@@ -17,6 +17,7 @@ const MAP_SIZE: usize = if usize::BITS >= 64 { (1u64 << 40) as usize } else { 1 
 pub(crate) struct BareLmdb {
     env: Env<WithoutTls>,
     tree: Tree,
+    sync: bool,
 }
 
 pub(crate) struct InTxn<T> {
@@ -43,7 +44,7 @@ impl Store for BareLmdb {
             CommitOrAbort::Commit(tree) => tree,
             CommitOrAbort::Abort(()) => None,
         };
-        Ok(Self { env, tree: tree.context("LMDB has no unnamed tree")? })
+        Ok(Self { env, tree: tree.context("LMDB has no unnamed tree")?, sync: spec.sync })
     }
 
     #[inline]
@@ -64,7 +65,7 @@ impl Store for BareLmdb {
     }
 
     fn flush(&self) -> Result<()> {
-        Ok(self.env.force_sync()?)
+        if self.sync { Ok(()) } else { Ok(self.env.force_sync()?) }
     }
 
     fn close(self) -> Result<()> {

@@ -27,8 +27,8 @@ pub(crate) const BUCKET: &str = "bench";
 const CACHE_SIZE: usize = 256 << 20;
 
 /// How an engine is called.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-pub enum Side {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Side {
     /// Through kv.
     Layer,
     /// Directly.
@@ -97,7 +97,7 @@ pub(crate) trait Store: Sized + Send + Sync + 'static {
         self.update(|writer| entries.each(|key, value| writer.put(key, value)))
     }
 
-    /// Makes relaxed commits durable.
+    /// Makes relaxed commits durable. After synced ones it does nothing, as in kv.
     fn flush(&self) -> Result<()>;
 
     fn close(self) -> Result<()>;

@@ -54,7 +54,10 @@ impl Store for BareRedb {
     }
 
     fn flush(&self) -> Result<()> {
-        Ok(self.db.begin_write()?.commit()?)
+        match self.durability {
+            Durability::Immediate => Ok(()),
+            _ => Ok(self.db.begin_write()?.commit()?),
+        }
     }
 
     fn close(self) -> Result<()> {

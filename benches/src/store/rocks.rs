@@ -19,20 +19,21 @@ const TABLE_SIZE: u64 = 64 << 20;
 pub(crate) struct BareRocks {
     db: DB,
     options: Options,
+    for_lone_gets: ReadOptions,
     for_writes: WriteOptions,
+    sync: bool,
 }
 
-/// The first two fields point into the snapshot, and are dropped before it.
 pub(crate) struct RocksReader<'a> {
     /// Made by the first scan, and moved by the later ones.
     iterator: RefCell<Option<DBRawIterator<'a>>>,
-    for_gets: Option<ReadOptions>,
-    snapshot: Option<Snapshot<'a>>,
+    for_gets: &'a ReadOptions,
+    snapshot: Option<&'a Snapshot<'a>>,
     db: &'a DB,
 }
 
 pub(crate) struct RocksWriter<'a> {
-    db: &'a DB,
+    store: &'a BareRocks,
     batch: WriteBatch,
 }
 
@@ -69,23 +70,23 @@ impl Store for BareRocks {
         let db = DB::open_cf_with_opts(&options, spec.create_directory()?, families)?;
         let mut for_writes = WriteOptions::default();
         for_writes.set_sync(spec.sync);
-        Ok(Self { db, options, for_writes })
+        Ok(Self { db, options, for_lone_gets: ReadOptions::default(), for_writes, sync: spec.sync })
     }
 
     fn view(&self, body: impl FnOnce(&RocksReader<'_>) -> Result<()>) -> Result<()> {
-        let mut reader = RocksReader::new(&self.db, Some(self.db.snapshot()));
-        reader.for_gets = Some(reader.options());
-        body(&reader)
+        let snapshot = self.db.snapshot();
+        let for_gets = reading(Some(&snapshot));
+        body(&RocksReader::new(&self.db, &for_gets, Some(&snapshot)))
     }
 
     /// One call needs no snapshot.
     #[inline]
     fn view_one(&self, body: impl FnOnce(&RocksReader<'_>) -> Result<()>) -> Result<()> {
-        body(&RocksReader::new(&self.db, None))
+        body(&RocksReader::new(&self.db, &self.for_lone_gets, None))
     }
 
     fn update(&self, body: impl FnOnce(&mut RocksWriter<'_>) -> Result<()>) -> Result<()> {
-        let mut writer = RocksWriter { db: &self.db, batch: WriteBatch::default() };
+        let mut writer = RocksWriter { store: self, batch: WriteBatch::default() };
         body(&mut writer)?;
         Ok(self.db.write_opt(writer.batch, &self.for_writes)?)
     }
@@ -113,7 +114,7 @@ impl Store for BareRocks {
     }
 
     fn flush(&self) -> Result<()> {
-        Ok(self.db.flush_wal(true)?)
+        if self.sync { Ok(()) } else { Ok(self.db.flush_wal(true)?) }
     }
 
     fn close(self) -> Result<()> {
@@ -121,22 +122,22 @@ impl Store for BareRocks {
     }
 }
 
-impl<'a> RocksReader<'a> {
-    fn new(db: &'a DB, snapshot: Option<Snapshot<'a>>) -> Self {
-        Self { iterator: RefCell::default(), for_gets: None, snapshot, db }
+fn reading(snapshot: Option<&Snapshot<'_>>) -> ReadOptions {
+    let mut options = ReadOptions::default();
+    if let Some(snapshot) = snapshot {
+        options.set_snapshot(snapshot);
     }
+    options
+}
 
-    fn options(&self) -> ReadOptions {
-        let mut options = ReadOptions::default();
-        if let Some(snapshot) = &self.snapshot {
-            options.set_snapshot(snapshot);
-        }
-        options
+impl<'a> RocksReader<'a> {
+    fn new(db: &'a DB, for_gets: &'a ReadOptions, snapshot: Option<&'a Snapshot<'a>>) -> Self {
+        Self { iterator: RefCell::default(), for_gets, snapshot, db }
     }
 
     fn with_iterator(&self, body: impl FnOnce(&mut DBRawIterator<'a>)) -> Result<()> {
         let mut slot = self.iterator.borrow_mut();
-        let iterator = slot.get_or_insert_with(|| self.db.raw_iterator_opt(self.options()));
+        let iterator = slot.get_or_insert_with(|| self.db.raw_iterator_opt(reading(self.snapshot)));
         body(iterator);
         Ok(iterator.status()?)
     }
@@ -145,11 +146,7 @@ impl<'a> RocksReader<'a> {
 impl Reader for RocksReader<'_> {
     #[inline]
     fn get<T>(&self, key: &[u8], see: impl FnOnce(Option<&[u8]>) -> Result<T>) -> Result<T> {
-        let found = match &self.for_gets {
-            Some(options) => self.db.get_pinned_opt(key, options),
-            None => self.db.get_pinned(key),
-        };
-        see(found?.as_deref())
+        see(self.db.get_pinned_opt(key, self.for_gets)?.as_deref())
     }
 
     fn get_many(
@@ -158,7 +155,7 @@ impl Reader for RocksReader<'_> {
         mut see: impl FnMut(&Key, Option<&[u8]>) -> Result<()>,
     ) -> Result<()> {
         let family = self.db.cf_handle(DEFAULT_COLUMN_FAMILY_NAME).context("no column family")?;
-        let values = self.db.batched_multi_get_cf_opt(&family, keys, false, &self.options());
+        let values = self.db.batched_multi_get_cf_opt(&family, keys, false, self.for_gets);
         keys.iter().zip(values).try_for_each(|(key, value)| see(key, value?.as_deref()))
     }
 
@@ -191,7 +188,7 @@ impl Reader for RocksReader<'_> {
 
 impl Writer for RocksWriter<'_> {
     fn get<T>(&self, key: &[u8], see: impl FnOnce(Option<&[u8]>) -> Result<T>) -> Result<T> {
-        see(self.db.get_pinned(key)?.as_deref())
+        see(self.store.db.get_pinned_opt(key, &self.store.for_lone_gets)?.as_deref())
     }
 
     fn put(&mut self, key: &[u8], value: &[u8]) -> Result<()> {

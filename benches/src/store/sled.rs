@@ -39,7 +39,12 @@ impl BareSled {
         if let Some(batch) = writer.batch {
             self.db.apply_batch(batch)?;
         }
-        if self.sync { self.flush() } else { Ok(()) }
+        if self.sync { self.sync_log() } else { Ok(()) }
+    }
+
+    fn sync_log(&self) -> Result<()> {
+        self.db.flush()?;
+        Ok(self.log.sync_data()?)
     }
 }
 
@@ -73,13 +78,12 @@ impl Store for BareSled {
     }
 
     fn flush(&self) -> Result<()> {
-        self.db.flush()?;
-        Ok(self.log.sync_data()?)
+        if self.sync { Ok(()) } else { self.sync_log() }
     }
 
     /// sled's threads hold its lock for a moment after it is dropped.
     fn close(self) -> Result<()> {
-        self.flush()?;
+        self.sync_log()?;
         drop(self.db);
         let started = Instant::now();
         loop {

@@ -14,7 +14,7 @@ use crate::data::Dataset;
 /// A workload. They run in this order, so those that count rows come before those that add any.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ValueEnum)]
 #[serde(rename_all = "kebab-case")]
-pub enum Workload {
+pub(crate) enum Workload {
     /// Fills an empty store in random order, in large transactions
     RandomLoad,
     /// Fills an empty store in key order, in large transactions
@@ -122,6 +122,10 @@ impl Workload {
     pub(crate) fn only_reads(self) -> bool {
         (Self::Get..=Self::ReverseScan).contains(&self)
             || matches!(self, Self::YcsbC | Self::LargeGet)
+    }
+
+    pub(crate) fn scans_all(self) -> bool {
+        matches!(self, Self::FullScan | Self::ReverseScan)
     }
 
     pub(crate) fn always_syncs(self) -> bool {

@@ -9,9 +9,8 @@ mod ycsb;
 use anyhow::{Result, bail};
 use serde::{Deserialize, Serialize};
 
-pub use self::catalog::Workload;
 pub(crate) use self::{
-    catalog::Shape,
+    catalog::{Shape, Workload},
     clock::{Clock, Sample},
     reads::{spot_check, warm_up},
     writes::sorted_load,

@@ -1,7 +1,7 @@
 //! Whole runs, on very small stores.
 
 use anyhow::Result;
-use kv_bench::{Bench, Side, Workload};
+use kv_bench::Bench;
 use serde_json::{Value, json};
 
 use crate::support::{Sandbox, row};
@@ -44,6 +44,40 @@ fn every_workload_runs_with_several_threads_and_relaxed_commits() -> Result<()> 
 }
 
 #[test]
+fn large_values_get_a_store_of_their_own_whatever_the_value_size() -> Result<()> {
+    let sandbox = Sandbox::new()?;
+    let flags = "--engines lmdb --no-bare --workloads get,large-get --value-size 102400";
+    sandbox.run(&format!("{flags} --keys 300 --rounds 1 --round-ms 1"))?;
+    assert_eq!(items(&sandbox.results()?["engines"][0]["measurements"]).len(), 2);
+    Ok(())
+}
+
+#[test]
+fn the_results_keep_their_fields() -> Result<()> {
+    let sandbox = Sandbox::new()?;
+    sandbox.run(&format!("{TINY} --engines memory --workloads get,reopen"))?;
+    let results = sandbox.results()?;
+    for (pointer, expected) in [
+        ("", "engines machine notes settings version"),
+        ("/machine", "cores file_system fsync_nanos memory processor system"),
+        ("/settings", "durability keys load_batch long_rounds round_ms rounds threads value_size"),
+        ("/engines/0", "conformance engine failed label measurements skipped"),
+        ("/engines/0/skipped/0", "reason workload"),
+        ("/engines/0/measurements/0", "bare layer threads workload"),
+        (
+            "/engines/0/measurements/0/layer",
+            "p50_nanos p999_nanos p99_nanos peak_memory round_nanos size_on_disk",
+        ),
+    ] {
+        let object = results.pointer(pointer).and_then(Value::as_object);
+        let mut names: Vec<_> = object.into_iter().flatten().map(|it| it.0.as_str()).collect();
+        names.sort_unstable();
+        assert_eq!(names.join(" "), expected);
+    }
+    Ok(())
+}
+
+#[test]
 fn a_url_is_measured_in_buckets_that_are_dropped_afterwards() -> Result<()> {
     let sandbox = Sandbox::new()?;
     let open = || kv_any::open(format!("redb:{}/mine", sandbox.0.path().display()));
@@ -72,14 +106,14 @@ fn an_engine_that_fails_is_reported_and_the_others_still_run() -> Result<()> {
 #[test]
 fn bad_input_is_refused_before_anything_runs() -> Result<()> {
     let sandbox = Sandbox::new()?;
-    sandbox.write("file", "{}")?;
+    sandbox.write("file", r#"{ "version": 2 }"#)?;
     for (arguments, cause) in [
         ("--engines floppy", "floppy"),
         ("--engines lmdb,lmdb", "names lmdb twice"),
         ("--workloads nap", "random-load"),
         ("--keys 5", "at least 100"),
         ("--value-size 3", "from 16"),
-        ("--baseline file", "cannot read the results in file"),
+        ("--baseline file", "cannot read the results in file: it has version 2"),
         ("--out file", "cannot write in file"),
         ("--dir file", "cannot make a directory in file"),
         ("bulk-load --engines memory", "keeps files"),
@@ -114,7 +148,15 @@ fn the_memory_targets_run_and_leave_nothing() -> Result<()> {
 
 #[test]
 fn a_bench_makes_its_store_anew_when_deletes_have_used_it_up() -> Result<()> {
-    let mut bench = Bench::new("memory", Side::Layer, Workload::Deletes, 100)?;
+    let mut bench = Bench::new("deletes", "memory", 100)?;
     assert!(!bench.time(250)?.is_zero());
+    Ok(())
+}
+
+#[test]
+fn a_bench_is_chosen_by_name() -> Result<()> {
+    assert!(!Bench::new("scan-10", "lmdb-bare", 100)?.time(5)?.is_zero());
+    assert!(Bench::new("get", "memory-bare", 100)?.time(1).is_err());
+    assert!(Bench::new("nap", "lmdb", 100).is_err());
     Ok(())
 }
