@@ -66,7 +66,7 @@ pub enum EosioError {
     /// An action's receiver has no contract loaded.
     #[error("no contract is loaded for {receiver}")]
     #[non_exhaustive]
-    NoContract {
+    ContractNotFound {
         /// The receiver.
         receiver: Name,
     },

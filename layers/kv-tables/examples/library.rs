@@ -3,7 +3,7 @@
 use std::{cmp::Reverse, io::Write};
 
 use kv_core::{Database, Result, key::CaseInsensitive};
-use kv_tables::{Files, Index, Map, Table, TablesError};
+use kv_tables::{Files, Index, Map, Table, TableError};
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -41,7 +41,7 @@ fn main() -> Result<()> {
 
     let second_emma = db.update(|tx| books.insert(tx, &book(4, "EMMA", "Austen", 1815)));
     assert!(second_emma.is_err_and(|error| {
-        matches!(error.downcast_ref(), Some(TablesError::UniqueViolation { .. }))
+        matches!(error.downcast_ref(), Some(TableError::UniqueViolation { .. }))
     }));
 
     db.update(|tx| {
@@ -53,7 +53,7 @@ fn main() -> Result<()> {
     })?;
 
     db.view(|tx| {
-        assert_eq!(loans.select(tx)?.prefix(("ada",)).to_vec()?, [(("ada".into(), 2), 30)]);
+        assert_eq!(loans.select(tx)?.prefix(("ada",)).into_vec()?, [(("ada".into(), 2), 30)]);
         assert_eq!(notes.read(tx, "ada.txt")?, b"Borrowed Persuasion");
         Ok(())
     })

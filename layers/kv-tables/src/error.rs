@@ -10,7 +10,7 @@ use crate::Name;
 /// [`downcast_ref`](kv_core::Error::downcast_ref).
 #[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
-pub enum TablesError {
+pub enum TableError {
     /// Text is not a [`Name`], or not one that can be used here.
     #[error("{name:?} is not a valid name: {reason}")]
     #[non_exhaustive]
@@ -138,8 +138,8 @@ pub enum PathProblem {
     Invalid(&'static str),
 }
 
-impl From<TablesError> for kv_core::Error {
-    fn from(error: TablesError) -> Self {
+impl From<TableError> for kv_core::Error {
+    fn from(error: TableError) -> Self {
         Self::custom(error)
     }
 }

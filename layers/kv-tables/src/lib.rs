@@ -36,15 +36,15 @@ mod table;
 #[cfg(feature = "json")]
 pub use codec::Json;
 pub use codec::{Codec, Compact, Raw};
-pub use error::{PathProblem, TablesError};
+pub use error::{PathProblem, TableError};
 pub use files::{File, FileMut, Files, Metadata};
 pub use map::Map;
 pub use multi_index::{
-    Checksum256, F128, MultiIndex, MultiIndexBuilder, Scope, SecondaryKey, wipe_multi_index,
+    Checksum256, F128, MultiIndex, MultiIndexBuilder, Scope, SecondaryKey, drop_multi_index,
 };
 pub use name::Name;
 pub use select::{Items, Select};
-pub use table::{Index, Table, TableBuilder, table_names, wipe_table};
+pub use table::{Index, Table, TableBuilder, drop_table, table_names};
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

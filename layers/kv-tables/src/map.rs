@@ -9,7 +9,7 @@ use kv_core::{
 use serde::{Serialize, de::DeserializeOwned};
 
 #[cfg(doc)]
-use crate::TablesError;
+use crate::TableError;
 use crate::{Codec, Compact, Select, schema::Schema, select::Source};
 
 const LAYOUT: Layout = Layout::new("kv-tables.map", 1);
@@ -38,8 +38,8 @@ const LAYOUT: Layout = Layout::new("kv-tables.map", 1);
 /// ```
 ///
 /// # Errors
-/// Every call fails with [`TablesError::SchemaMismatch`] if the bucket has since been given other
-/// types, and with [`TablesError::Codec`] if a value cannot be written or read.
+/// Every call fails with [`TableError::SchemaMismatch`] if the bucket has since been given other
+/// types, and with [`TableError::Codec`] if a value cannot be written or read.
 pub struct Map<K, V>(Arc<Declaration<K, V>>);
 
 struct Declaration<K, V> {
@@ -54,8 +54,8 @@ impl<K: Key, V: 'static> Map<K, V> {
     /// reads as empty, and appears with its first write.
     ///
     /// # Errors
-    /// [`TablesError::SchemaMismatch`] if it was stored with other types or another codec;
-    /// [`TablesError::Codec`] if the codec cannot store a `V`;
+    /// [`TableError::SchemaMismatch`] if it was stored with other types or another codec;
+    /// [`TableError::Codec`] if the codec cannot store a `V`;
     /// [`Error::WrongLayout`](kv_core::Error::WrongLayout) if the bucket holds something else.
     pub fn open(tx: &ReadTx, bucket: impl AsRef<[u8]>) -> Result<Self>
     where

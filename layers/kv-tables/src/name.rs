@@ -4,7 +4,7 @@ use std::{fmt, str::FromStr};
 
 use kv_core::key::{Decode, DecodeError, Encode, EncodesAs, Reader, Shape, Sink};
 
-use crate::TablesError;
+use crate::TableError;
 
 const ALPHABET: &[u8; 32] = b".12345abcdefghijklmnopqrstuvwxyz";
 const MAX_LEN: usize = 13;
@@ -77,10 +77,10 @@ impl Name {
 }
 
 impl FromStr for Name {
-    type Err = TablesError;
+    type Err = TableError;
 
-    fn from_str(text: &str) -> Result<Self, TablesError> {
-        Self::pack(text).map_err(|reason| TablesError::InvalidName { name: text.into(), reason })
+    fn from_str(text: &str) -> Result<Self, TableError> {
+        Self::pack(text).map_err(|reason| TableError::InvalidName { name: text.into(), reason })
     }
 }
 

@@ -5,7 +5,7 @@ use kv_core::{
     key::{self, Shape},
 };
 
-use crate::{Name, TablesError};
+use crate::{Name, TableError};
 
 /// The shapes of the key and the value, then each index's name, uniqueness and shape.
 type Record = (String, String, Vec<(Name, bool, String)>);
@@ -92,6 +92,6 @@ impl Schema {
     }
 
     pub(crate) fn mismatch(&self, difference: String) -> Error {
-        TablesError::SchemaMismatch { subject: self.subject.clone(), difference }.into()
+        TableError::SchemaMismatch { subject: self.subject.clone(), difference }.into()
     }
 }

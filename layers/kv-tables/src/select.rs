@@ -32,7 +32,7 @@ pub(crate) trait Source<T> {
 ///     for key in [("ada", 1), ("ada", 2), ("ada", 3), ("bob", 1)] {
 ///         visits.put(tx, key, &0)?;
 ///     }
-///     let latest = visits.select(tx)?.prefix(("ada",)).rev().limit(2).to_vec()?;
+///     let latest = visits.select(tx)?.prefix(("ada",)).rev().limit(2).into_vec()?;
 ///     assert_eq!(latest, [(("ada".into(), 3), 0), (("ada".into(), 2), 0)]);
 ///     Ok(())
 /// })?;
@@ -71,13 +71,13 @@ impl<'a, K, T> Select<'a, K, T> {
 
     /// Keeps the items that sort after `item`, which need not be stored any more. Unlike a range,
     /// this can resume among equal keys of an index.
-    pub fn after(self, item: &T) -> Self {
+    pub fn after_item(self, item: &T) -> Self {
         let position = self.source.position(item);
         self.between(Bound::Excluded(position), Bound::Unbounded)
     }
 
-    /// Keeps the items that sort before `item`. See [`after`](Self::after).
-    pub fn before(self, item: &T) -> Self {
+    /// Keeps the items that sort before `item`. See [`after_item`](Self::after_item).
+    pub fn before_item(self, item: &T) -> Self {
         let position = self.source.position(item);
         self.between(Bound::Unbounded, Bound::Excluded(position))
     }
@@ -104,7 +104,7 @@ impl<'a, K, T> Select<'a, K, T> {
     }
 
     /// Returns all the items.
-    pub fn to_vec(self) -> Result<Vec<T>> {
+    pub fn into_vec(self) -> Result<Vec<T>> {
         self.into_iter().collect()
     }
 
@@ -164,6 +164,7 @@ impl<'a, K, T> IntoIterator for Select<'a, K, T> {
 }
 
 /// The iterator of a [`Select`].
+#[must_use = "an iterator reads nothing until it is used"]
 pub struct Items<'a, T> {
     entries: Iter<'a>,
     base: usize,

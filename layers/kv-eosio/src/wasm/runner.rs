@@ -52,7 +52,7 @@ pub struct Receipt {
     /// The first 64 KiB that its contracts printed. They are any bytes: escape them for a terminal.
     pub console: Vec<u8>,
     /// The fuel that it burnt.
-    pub fuel: u64,
+    pub fuel_used: u64,
 }
 
 /// Holds contracts, and applies actions to them under limits on fuel and memory.
@@ -82,7 +82,7 @@ impl Runner {
 
     /// Sets the fuel of one transaction: 100 million by default. An instruction burns about one.
     #[must_use]
-    pub fn fuel(mut self, fuel: u64) -> Self {
+    pub fn max_fuel(mut self, fuel: u64) -> Self {
         self.fuel = fuel;
         self
     }
@@ -90,7 +90,7 @@ impl Runner {
     /// Sets the bytes of memory that one action may have: 33 MiB by default. Past that,
     /// `memory.grow` gives -1.
     #[must_use]
-    pub fn memory(mut self, bytes: usize) -> Self {
+    pub fn max_memory(mut self, bytes: usize) -> Self {
         self.memory = bytes;
         self
     }
@@ -128,7 +128,7 @@ impl Runner {
         for action in actions {
             let receiver = action.receiver;
             let module =
-                self.contracts.get(&receiver).ok_or(EosioError::NoContract { receiver })?;
+                self.contracts.get(&receiver).ok_or(EosioError::ContractNotFound { receiver })?;
             let limits = StoreLimitsBuilder::new().memory_size(self.memory);
             let limits = limits.tables(1).table_elements(MAX_TABLE_ELEMENTS).build();
             context.begin_action(receiver);
@@ -138,7 +138,7 @@ impl Runner {
                 self.execute(module, action, system, fuel).map_err(|it| error_of(&it, receiver))?;
         }
         context.finish()?;
-        Ok(Receipt { console, fuel: self.fuel - fuel })
+        Ok(Receipt { console, fuel_used: self.fuel - fuel })
     }
 
     /// Returns the fuel that is left.

@@ -99,12 +99,14 @@ fn actions_share_a_transaction_but_no_buffer_iterator_or_memory() -> Result<()> 
         let receiver = Name::new("nobody");
         let failed = db.update(|tx| Ok(runner.apply(tx, &[action(ME), action(receiver)])))?;
         let error = ours(failed.unwrap_err());
-        assert!(matches!(error, EosioError::NoContract { receiver: it, .. } if it == receiver));
+        assert!(
+            matches!(error, EosioError::ContractNotFound { receiver: it, .. } if it == receiver)
+        );
         assert_eq!(usage(&db)?, [0, 0]);
         receipts.push(db.update(|tx| runner.apply(tx, &[ME, ME, OTHER].map(action)))?);
         assert_eq!(usage(&db)?, [115, 116]);
     }
-    assert!(receipts.iter().all(|receipt| receipt.fuel > 0 && *receipt == receipts[0]));
+    assert!(receipts.iter().all(|receipt| receipt.fuel_used > 0 && *receipt == receipts[0]));
     Ok(())
 }
 
@@ -116,7 +118,7 @@ fn actions_share_a_transaction_but_no_buffer_iterator_or_memory() -> Result<()> 
     "(drop (call $set (i32.const 0) (i32.const 0) (i32.const 60000)))"
 )]
 fn fuel_runs_out(#[case] fields: &str, #[case] body: &str) -> Result<()> {
-    let mut runner = Runner::new(storage()).fuel(10_000);
+    let mut runner = Runner::new(storage()).max_fuel(10_000);
     runner.load(ME, &module(fields, body))?;
     let error = Database::in_memory().update(|tx| runner.apply(tx, &[action(ME)])).unwrap_err();
     assert_eq!(ours(error), EosioError::OutOfFuel);

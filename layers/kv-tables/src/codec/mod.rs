@@ -9,7 +9,7 @@ use kv_core::{Error, Result, key::Shape};
 use outline::outline;
 use serde::{Serialize, de::DeserializeOwned};
 
-use crate::TablesError;
+use crate::TableError;
 
 type Failure = Box<dyn std::error::Error + Send + Sync>;
 
@@ -65,7 +65,7 @@ pub trait Codec<V>: Send + Sync + 'static {
 /// The default codec: serde types in the [postcard](https://postcard.jamesmunns.com) format.
 ///
 /// The bytes hold no names or types, so it refuses what depends on them with
-/// [`TablesError::Codec`]: untagged and internally tagged enums, `flatten`, fields left out by
+/// [`TableError::Codec`]: untagged and internally tagged enums, `flatten`, fields left out by
 /// `skip_serializing_if`, and variants that follow one with `skip`. It reads back each value that
 /// it writes, and refuses one that comes back with other fields or variants, or that nests over
 /// 256 levels deep.
@@ -97,7 +97,7 @@ impl<V: Serialize + DeserializeOwned> Codec<V> for Compact {
 /// Serde types as JSON text. Needs the feature `json`.
 ///
 /// It reads back each value that it writes, and refuses what JSON would lose with
-/// [`TablesError::Codec`]: a float that is not finite, `Some(None)`, and 128 levels of nesting.
+/// [`TableError::Codec`]: a float that is not finite, `Some(None)`, and 128 levels of nesting.
 #[cfg(feature = "json")]
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Json;
@@ -153,5 +153,5 @@ fn write_checked<V: Serialize, const JSON: bool>(
 }
 
 fn failed(codec: &'static str, cause: impl Into<Failure>) -> Error {
-    TablesError::Codec { codec, source: cause.into().into() }.into()
+    TableError::Codec { codec, source: cause.into().into() }.into()
 }

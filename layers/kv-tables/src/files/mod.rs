@@ -60,7 +60,7 @@ impl Metadata {
 ///
 /// # Errors
 /// A call that fails changes nothing. A fault of a path is a
-/// [`TablesError::Path`](crate::TablesError::Path) with a [`PathProblem`]: any call gives
+/// [`TableError::Path`](crate::TableError::Path) with a [`PathProblem`]: any call gives
 /// `Invalid` for a path that breaks the rules, and `NotFound` or `NotADirectory` for one that
 /// leads nowhere. A bucket that holds something else gives [`Error::WrongLayout`].
 #[derive(Clone, Debug)]

@@ -3,13 +3,13 @@
 use kv_core::{Bucket, Error, Result, key::KeyBuf};
 
 use super::records::{self, Id, Node, ROOT};
-use crate::{PathProblem, TablesError};
+use crate::{PathProblem, TableError};
 
 const MAX_NAME: usize = 255;
 const MAX_DEPTH: usize = 256;
 
 pub(super) fn error(path: &str, problem: PathProblem) -> Error {
-    TablesError::Path { path: path.to_owned(), problem }.into()
+    TableError::Path { path: path.to_owned(), problem }.into()
 }
 
 /// The names in a path, from the root down.

@@ -93,14 +93,15 @@ impl<R: 'static> MultiIndex<R> {
     }
 }
 
-/// As [`wipe_table`](crate::wipe_table), for every scope of a [`MultiIndex`].
-pub fn wipe_multi_index(
+/// As [`drop_table`](crate::drop_table), for every scope of a [`MultiIndex`].
+pub fn drop_multi_index(
     tx: &WriteTx,
     bucket: impl AsRef<[u8]>,
     code: Name,
     table: &str,
 ) -> Result<bool> {
-    Place { bucket: bucket.as_ref().to_vec(), code: Some(code), table: parse_name(table)? }.wipe(tx)
+    Place { bucket: bucket.as_ref().to_vec(), code: Some(code), table: parse_name(table)? }
+        .drop_table(tx)
 }
 
 /// The declaration of a [`MultiIndex`].

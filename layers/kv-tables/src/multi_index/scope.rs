@@ -6,7 +6,7 @@ use kv_core::{ReadTx, Result, WriteTx, key::KeyBuf};
 
 use super::SecondaryKey;
 use crate::{
-    Index, Name, Select, TablesError,
+    Index, Name, Select, TableError,
     table::{Rows, Store},
 };
 
@@ -15,8 +15,8 @@ const FIRST_RESERVED_KEY: u64 = u64::MAX - 1;
 
 /// The rows of a [`MultiIndex`](crate::MultiIndex) in one scope: what C++ calls a `multi_index`.
 ///
-/// A [`Select`] takes the place of iterators: `++` is [`after`](Select::after), `--` is
-/// [`before`](Select::before) with [`rev`](Select::rev), and a bound on an index is a
+/// A [`Select`] takes the place of iterators: `++` is [`after_item`](Select::after_item), `--` is
+/// [`before_item`](Select::before_item) with [`rev`](Select::rev), and a bound on an index is a
 /// [`range`](Select::range).
 pub struct Scope<'a, R> {
     pub(super) store: &'a Store<u64, R>,
@@ -27,7 +27,7 @@ impl<'a, R: 'static> Scope<'a, R> {
     /// Adds a row.
     ///
     /// # Errors
-    /// [`TablesError::RowExists`] if its primary key is taken in this scope.
+    /// [`TableError::RowExists`] if its primary key is taken in this scope.
     pub fn emplace(&self, tx: &WriteTx, row: &R) -> Result<()> {
         self.rows().insert(tx, row)
     }
@@ -35,7 +35,7 @@ impl<'a, R: 'static> Scope<'a, R> {
     /// Changes the row with this primary key, and returns it as changed.
     ///
     /// # Errors
-    /// [`TablesError::RowNotFound`]; [`TablesError::PrimaryKeyChanged`].
+    /// [`TableError::RowNotFound`]; [`TableError::PrimaryKeyChanged`].
     pub fn modify(&self, tx: &WriteTx, key: u64, change: impl FnOnce(&mut R)) -> Result<R> {
         self.rows().modify(tx, &KeyBuf::of(&key), change)
     }
@@ -43,7 +43,7 @@ impl<'a, R: 'static> Scope<'a, R> {
     /// Removes and returns the row with this primary key.
     ///
     /// # Errors
-    /// [`TablesError::RowNotFound`] if there is none.
+    /// [`TableError::RowNotFound`] if there is none.
     pub fn erase(&self, tx: &WriteTx, key: u64) -> Result<R> {
         self.required(self.rows().remove(tx, &KeyBuf::of(&key))?)
     }
@@ -58,10 +58,11 @@ impl<'a, R: 'static> Scope<'a, R> {
         self.rows().get(tx, &KeyBuf::of(&key))
     }
 
-    /// Returns the row with this primary key.
+    /// Returns the row with this primary key. As in EOSIO, and unlike other `get`s, a missing row
+    /// is an error: see [`find`](Self::find).
     ///
     /// # Errors
-    /// [`TablesError::RowNotFound`] if there is none.
+    /// [`TableError::RowNotFound`] if there is none.
     pub fn get(&self, tx: &ReadTx, key: u64) -> Result<R> {
         self.required(self.find(tx, key)?)
     }
@@ -93,12 +94,12 @@ impl<'a, R: 'static> Scope<'a, R> {
     /// Returns one more than the greatest primary key, or 0 in an empty scope.
     ///
     /// # Errors
-    /// [`TablesError::PrimaryKeysExhausted`] if that is `u64::MAX - 1` or more, as in EOSIO.
+    /// [`TableError::PrimaryKeysExhausted`] if that is `u64::MAX - 1` or more, as in EOSIO.
     pub fn available_primary_key(&self, tx: &ReadTx) -> Result<u64> {
         let last = self.rows().select(tx)?.rev().limit(1).keys().next().transpose()?;
         match last.map_or(0, |last| last.saturating_add(1)) {
             next @ ..FIRST_RESERVED_KEY => Ok(next),
-            _ => Err(TablesError::PrimaryKeysExhausted { table: self.store.place.table }.into()),
+            _ => Err(TableError::PrimaryKeysExhausted { table: self.store.place.table }.into()),
         }
     }
 
@@ -107,7 +108,7 @@ impl<'a, R: 'static> Scope<'a, R> {
     }
 
     fn required(&self, row: Option<R>) -> Result<R> {
-        row.ok_or_else(|| TablesError::RowNotFound { table: self.store.place.table }.into())
+        row.ok_or_else(|| TableError::RowNotFound { table: self.store.place.table }.into())
     }
 }
 

@@ -8,7 +8,7 @@ use kv_core::{
 };
 
 use super::{Index, Place, Store, Table, index::ErasedIndex, keys::parse_name};
-use crate::{Codec, Name, TablesError, schema::Schema};
+use crate::{Codec, Name, TableError, schema::Schema};
 
 /// The declaration of a [`Table`]: where it is, its primary key, its codec and its indexes.
 #[must_use = "a declaration does nothing until it is opened"]
@@ -41,9 +41,9 @@ impl<K: Key, R: 'static> TableBuilder<K, R> {
     /// Opens the table. One that does not exist reads as empty, and appears with its first write.
     ///
     /// # Errors
-    /// - [`TablesError::SchemaMismatch`] if it was stored with other types or other indexes.
-    /// - [`TablesError::InvalidName`] if a name is not a [`Name`], or two indexes share one.
-    /// - [`TablesError::Codec`] if the codec cannot store such rows.
+    /// - [`TableError::SchemaMismatch`] if it was stored with other types or other indexes.
+    /// - [`TableError::InvalidName`] if a name is not a [`Name`], or two indexes share one.
+    /// - [`TableError::Codec`] if the codec cannot store such rows.
     /// - [`Error::WrongLayout`](kv_core::Error::WrongLayout) if the bucket holds something else.
     pub fn open(self, tx: &ReadTx) -> Result<Table<K, R>> {
         self.finish(|store| store.check(&tx.bucket(&store.place.bucket)).map(drop))
@@ -54,7 +54,7 @@ impl<K: Key, R: 'static> TableBuilder<K, R> {
     /// writes nothing. Handles with the former indexes fail from then on.
     ///
     /// # Errors
-    /// As [`open`](Self::open), except that indexes may differ; [`TablesError::UniqueViolation`]
+    /// As [`open`](Self::open), except that indexes may differ; [`TableError::UniqueViolation`]
     /// if two rows share a key of a new unique index. After an error the table is as it was.
     pub fn migrate(self, tx: &WriteTx) -> Result<Table<K, R>> {
         self.finish(|store| store.migrate(tx))
@@ -64,8 +64,8 @@ impl<K: Key, R: 'static> TableBuilder<K, R> {
     /// as after renaming a field. It reads every row, and builds all indexes anew.
     ///
     /// # Errors
-    /// As [`migrate`](Self::migrate), except that types may differ; [`TablesError::Codec`] if a row
-    /// does not decode; [`TablesError::SchemaMismatch`] if it gives another primary key.
+    /// As [`migrate`](Self::migrate), except that types may differ; [`TableError::Codec`] if a row
+    /// does not decode; [`TableError::SchemaMismatch`] if it gives another primary key.
     pub fn redeclare(self, tx: &WriteTx) -> Result<Table<K, R>> {
         self.finish(|store| store.redeclare(tx))
     }
@@ -76,7 +76,7 @@ impl<K: Key, R: 'static> TableBuilder<K, R> {
         indexes.sort_by_key(|index| index.name);
         if let Some(pair) = indexes.windows(2).find(|pair| pair[0].name == pair[1].name) {
             let name = pair[0].name.to_string();
-            return Err(TablesError::InvalidName { name, reason: "two indexes have it" }.into());
+            return Err(TableError::InvalidName { name, reason: "two indexes have it" }.into());
         }
         let schema = Schema::new(
             format!("table \"{}\"", place.table),

@@ -5,10 +5,10 @@ use kv_core::{
     key::{self, KeyBuf, Sink},
 };
 
-use crate::{Name, TablesError};
+use crate::{Name, TableError};
 
 pub(super) const TABLES: Layout = Layout::new("kv-tables.tables", 1);
-const MULTI_INDEX: Layout = Layout::new("kv-tables.multi_index", 1);
+const MULTI_INDEX: Layout = Layout::new("kv-tables.multi-index", 1);
 
 pub(super) const SCHEMA_TAG: u8 = 0x00;
 const ENTRY_TAG: u8 = 0x01;
@@ -19,9 +19,7 @@ pub(super) const PRIMARY: Name = Name::from_u64(0);
 /// Parses the name of a table or an index.
 pub(crate) fn parse_name(text: &str) -> Result<Name> {
     match text.parse()? {
-        PRIMARY => {
-            Err(TablesError::InvalidName { name: text.into(), reason: "it is empty" }.into())
-        }
+        PRIMARY => Err(TableError::InvalidName { name: text.into(), reason: "it is empty" }.into()),
         name => Ok(name),
     }
 }

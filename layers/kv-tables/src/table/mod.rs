@@ -17,10 +17,10 @@ use kv_core::{
 };
 use serde::{Serialize, de::DeserializeOwned};
 pub(crate) use store::{Rows, Store};
-pub use upkeep::{table_names, wipe_table};
+pub use upkeep::{drop_table, table_names};
 
 #[cfg(doc)]
-use crate::TablesError;
+use crate::TableError;
 use crate::{Codec, Compact, Select};
 
 /// Rows of type `R` under a primary key of type `K`, with indexes that follow every write.
@@ -56,8 +56,8 @@ use crate::{Codec, Compact, Select};
 /// ```
 ///
 /// # Errors
-/// Every call fails with [`TablesError::SchemaMismatch`] once another handle has migrated the
-/// table, and with [`TablesError::Codec`] if a row cannot be written or read.
+/// Every call fails with [`TableError::SchemaMismatch`] once another handle has migrated the
+/// table, and with [`TableError::Codec`] if a row cannot be written or read.
 pub struct Table<K, R> {
     pub(crate) store: Arc<Store<K, R>>,
 }
@@ -104,8 +104,8 @@ impl<K: Key, R: 'static> Table<K, R> {
     /// Selects rows by their key in `index`. Each row costs a lookup.
     ///
     /// # Errors
-    /// [`TablesError::UnknownIndex`] if the handle does not declare it. The iterator gives
-    /// [`TablesError::StaleIndex`] for an entry that its row does not match.
+    /// [`TableError::UnknownIndex`] if the handle does not declare it. The iterator gives
+    /// [`TableError::StaleIndex`] for an entry that its row does not match.
     pub fn by<'a, I: 'static>(
         &'a self,
         tx: &'a ReadTx,
@@ -114,27 +114,33 @@ impl<K: Key, R: 'static> Table<K, R> {
         self.rows().by(tx, index)
     }
 
-    /// Adds a row.
+    /// Adds a row. Unlike [`Map::insert`](crate::Map::insert), it never replaces one.
     ///
     /// # Errors
-    /// [`TablesError::RowExists`] if its primary key is taken; [`TablesError::UniqueViolation`] if
+    /// [`TableError::RowExists`] if its primary key is taken; [`TableError::UniqueViolation`] if
     /// its key in a unique index is; [`Error::TooLarge`](kv_core::Error::TooLarge) if a key is.
     pub fn insert(&self, tx: &WriteTx, row: &R) -> Result<()> {
         self.rows().insert(tx, row)
     }
 
-    /// Adds a row, or replaces and returns the one with its primary key.
+    /// Adds a row, or replaces the one with its primary key. Unless the table has indexes, it does
+    /// not read that one, so it is quicker than [`replace`](Self::replace) and causes no conflict.
     ///
     /// # Errors
-    /// [`TablesError::UniqueViolation`] if another row has its key in a unique index.
-    pub fn put(&self, tx: &WriteTx, row: &R) -> Result<Option<R>> {
+    /// [`TableError::UniqueViolation`] if another row has its key in a unique index.
+    pub fn put(&self, tx: &WriteTx, row: &R) -> Result<()> {
         self.rows().put(tx, row)
+    }
+
+    /// As [`put`](Self::put), and returns the row that was there.
+    pub fn replace(&self, tx: &WriteTx, row: &R) -> Result<Option<R>> {
+        self.rows().replace(tx, row)
     }
 
     /// Changes the row with this primary key, and returns it as changed.
     ///
     /// # Errors
-    /// [`TablesError::RowNotFound`], [`TablesError::PrimaryKeyChanged`], or as [`put`](Self::put).
+    /// [`TableError::RowNotFound`], [`TableError::PrimaryKeyChanged`], or as [`put`](Self::put).
     pub fn modify(
         &self,
         tx: &WriteTx,
@@ -149,7 +155,7 @@ impl<K: Key, R: 'static> Table<K, R> {
         self.rows().remove(tx, &KeyBuf::of(&key))
     }
 
-    /// Removes every row, and keeps the schema. [`wipe_table`] removes that too.
+    /// Removes every row, and keeps the schema. [`drop_table`] removes that too.
     pub fn clear(&self, tx: &WriteTx) -> Result<()> {
         self.rows().clear(tx)
     }
@@ -158,7 +164,7 @@ impl<K: Key, R: 'static> Table<K, R> {
     /// schema cannot show.
     ///
     /// # Errors
-    /// [`TablesError::UniqueViolation`] if two rows now share a key of a unique index.
+    /// [`TableError::UniqueViolation`] if two rows now share a key of a unique index.
     pub fn reindex(&self, tx: &WriteTx) -> Result<()> {
         self.store.reindex(tx)
     }

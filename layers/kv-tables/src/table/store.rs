@@ -12,7 +12,7 @@ use super::{
     index::ErasedIndex,
     keys::{PRIMARY, Place, split_scope},
 };
-use crate::{Codec, Name, Select, TablesError, schema::Schema, select::Source};
+use crate::{Codec, Name, Select, TableError, schema::Schema, select::Source};
 
 pub(crate) struct Store<K, R> {
     pub(crate) place: Place,
@@ -84,7 +84,7 @@ impl<'a, K: Key, R: 'static> Rows<'a, K, R> {
         let (store, name) = (self.store, index.name()?);
         let index = (store.indexes.iter())
             .find(|index| index.name == name && index.key_type == TypeId::of::<I>())
-            .ok_or(TablesError::UnknownIndex { table: store.place.table, index: name })?;
+            .ok_or(TableError::UnknownIndex { table: store.place.table, index: name })?;
         let bucket = store.readable(tx)?;
         let base = store.place.index_prefix(name, self.scope).to_vec();
         Ok(Select::new(&bucket, base, Indexed { rows: self, index, bucket, cursor: None }))
@@ -93,16 +93,23 @@ impl<'a, K: Key, R: 'static> Rows<'a, K, R> {
     pub(crate) fn insert(&self, tx: &WriteTx, row: &R) -> Result<()> {
         let primary = self.primary_key(row);
         self.write(tx, |bucket| match bucket.get(self.row_key(&primary))? {
-            Some(_) => Err(TablesError::RowExists { table: self.store.place.table }.into()),
-            None => self.replace(bucket, &primary, None, Some(row)),
+            Some(_) => Err(TableError::RowExists { table: self.store.place.table }.into()),
+            None => self.exchange(bucket, &primary, None, Some(row)),
         })
     }
 
-    pub(crate) fn put(&self, tx: &WriteTx, row: &R) -> Result<Option<R>> {
+    pub(crate) fn put(&self, tx: &WriteTx, row: &R) -> Result<()> {
+        if !self.store.indexes.is_empty() {
+            return self.replace(tx, row).map(drop);
+        }
+        self.write(tx, |bucket| self.exchange(bucket, &self.primary_key(row), None, Some(row)))
+    }
+
+    pub(crate) fn replace(&self, tx: &WriteTx, row: &R) -> Result<Option<R>> {
         let primary = self.primary_key(row);
         self.write(tx, |bucket| {
             let old = self.load(bucket, &primary)?;
-            self.replace(bucket, &primary, old.as_ref(), Some(row))?;
+            self.exchange(bucket, &primary, old.as_ref(), Some(row))?;
             Ok(old)
         })
     }
@@ -114,19 +121,19 @@ impl<'a, K: Key, R: 'static> Rows<'a, K, R> {
         change: impl FnOnce(&mut R),
     ) -> Result<R> {
         let table = self.store.place.table;
-        let mut row = self.get(tx, primary)?.ok_or(TablesError::RowNotFound { table })?;
+        let mut row = self.get(tx, primary)?.ok_or(TableError::RowNotFound { table })?;
         change(&mut row);
         if *self.primary_key(&row) != *primary {
-            return Err(TablesError::PrimaryKeyChanged { table }.into());
+            return Err(TableError::PrimaryKeyChanged { table }.into());
         }
-        // This reads the old row afresh, as `change` may have written to the table.
+        // The indexes need the old row afresh, as `change` may have written to the table.
         self.put(tx, &row)?;
         Ok(row)
     }
 
     pub(crate) fn remove(&self, tx: &WriteTx, primary: &[u8]) -> Result<Option<R>> {
         let Some(old) = self.get(tx, primary)? else { return Ok(None) };
-        self.write(tx, |bucket| self.replace(bucket, primary, Some(&old), None))?;
+        self.write(tx, |bucket| self.exchange(bucket, primary, Some(&old), None))?;
         Ok(Some(old))
     }
 
@@ -150,7 +157,7 @@ impl<'a, K: Key, R: 'static> Rows<'a, K, R> {
     ) -> Result<()> {
         if index.unique && bucket.contains(key)? {
             let table = self.store.place.table;
-            return Err(TablesError::UniqueViolation { table, index: index.name }.into());
+            return Err(TableError::UniqueViolation { table, index: index.name }.into());
         }
         bucket.put(key, primary)
     }
@@ -177,7 +184,8 @@ impl<'a, K: Key, R: 'static> Rows<'a, K, R> {
         })
     }
 
-    fn replace(
+    /// Puts `new` in the place of `old`, among the rows and in every index.
+    fn exchange(
         &self,
         bucket: &BucketMut<'_>,
         primary: &[u8],
@@ -257,7 +265,7 @@ impl<K: Key, R: 'static> Source<R> for Indexed<'_, K, R> {
             *expected == *key
         };
         let (table, index) = (self.rows.store.place.table, self.index.name);
-        row.filter(belongs).ok_or_else(|| TablesError::StaleIndex { table, index }.into())
+        row.filter(belongs).ok_or_else(|| TableError::StaleIndex { table, index }.into())
     }
 
     fn position(&self, row: &R) -> Vec<u8> {

@@ -1,4 +1,4 @@
-//! Work on a whole table: building indexes, dropping them, and wiping.
+//! Work on a whole table: building indexes, and dropping them or the table.
 
 use kv_core::{
     BucketMut, ReadTx, Result, WriteTx,
@@ -70,7 +70,7 @@ impl<K: Key, R: 'static> Store<K, R> {
 }
 
 impl Place {
-    pub(crate) fn wipe(&self, tx: &WriteTx) -> Result<bool> {
+    pub(crate) fn drop_table(&self, tx: &WriteTx) -> Result<bool> {
         tx.nested(|tx| {
             let bucket = tx.bucket(&self.bucket);
             let existed = self.stored_schema(&bucket)?.is_some();
@@ -87,10 +87,24 @@ impl Place {
 /// It needs no declaration, so it works on a table of any schema, which may then be made anew.
 ///
 /// # Errors
-/// [`TablesError::InvalidName`](crate::TablesError::InvalidName);
+/// [`TableError::InvalidName`](crate::TableError::InvalidName);
 /// [`Error::WrongLayout`](kv_core::Error::WrongLayout) if the bucket holds something else.
-pub fn wipe_table(tx: &WriteTx, bucket: impl AsRef<[u8]>, table: &str) -> Result<bool> {
-    Place { bucket: bucket.as_ref().to_vec(), code: None, table: parse_name(table)? }.wipe(tx)
+///
+/// ```
+/// use kv_tables::{Table, drop_table, table_names};
+///
+/// kv_core::Database::in_memory().update(|tx| {
+///     Table::builder("app", "primes", |prime: &u32| *prime).open(tx)?.insert(tx, &7)?;
+///     for name in table_names(tx, "app")? {
+///         assert!(drop_table(tx, "app", &name.to_string())?);
+///     }
+///     assert_eq!(table_names(tx, "app")?, []);
+///     Ok(())
+/// })?;
+/// # Ok::<(), kv_core::Error>(())
+/// ```
+pub fn drop_table(tx: &WriteTx, bucket: impl AsRef<[u8]>, table: &str) -> Result<bool> {
+    Place { bucket: bucket.as_ref().to_vec(), code: None, table: parse_name(table)? }.drop_table(tx)
 }
 
 /// Returns the names of the tables in a bucket, in order.

@@ -6,7 +6,7 @@ use std::{
 };
 
 use kv_core::Result;
-use kv_tables::{Codec, Compact, Name, TablesError};
+use kv_tables::{Codec, Compact, Name, TableError};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 use crate::failure;
@@ -89,7 +89,7 @@ fn the_compact_codec_refuses_what_it_could_not_read_back() {
     assert!(untagged.to_string().contains("needs a self-describing format"), "{untagged}");
     for damaged in [&[][..], &[1, 2]] {
         let error = failure(Codec::<u8>::decode(&Compact, damaged));
-        assert!(matches!(error, TablesError::Codec { .. }));
+        assert!(matches!(error, TableError::Codec { .. }));
     }
 }
 
@@ -187,9 +187,9 @@ fn json_takes_self_describing_types_and_refuses_what_it_would_lose() -> Result<(
         assert_eq!(map.get(tx, 1)?, Some(value));
 
         let other = failure(Map::<u8, String>::open_with(tx, "map", Json));
-        assert!(matches!(other, TablesError::SchemaMismatch { .. }));
-        assert!(matches!(failure(Json.encode(&Some(f32::NAN))), TablesError::Codec { .. }));
-        assert!(matches!(failure(Json.encode(&Some(None::<u8>))), TablesError::Codec { .. }));
+        assert!(matches!(other, TableError::SchemaMismatch { .. }));
+        assert!(matches!(failure(Json.encode(&Some(f32::NAN))), TableError::Codec { .. }));
+        assert!(matches!(failure(Json.encode(&Some(None::<u8>))), TableError::Codec { .. }));
         Ok(())
     })
 }

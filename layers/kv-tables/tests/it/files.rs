@@ -4,14 +4,14 @@ use std::{
 };
 
 use kv_core::{Database, Error, Limits, Memory, Result};
-use kv_tables::{Files, PathProblem, TablesError};
+use kv_tables::{Files, PathProblem, TableError};
 
 use crate::failure;
 
 #[track_caller]
 fn problem<T: Debug>(result: Result<T>) -> PathProblem {
     match failure(result) {
-        TablesError::Path { problem, .. } => problem,
+        TableError::Path { problem, .. } => problem,
         other => panic!("{other}"),
     }
 }

@@ -7,7 +7,7 @@ use std::{
 
 use fastrand::Rng;
 use kv_core::{Result, WriteTx};
-use kv_tables::{Files, TablesError};
+use kv_tables::{Files, TableError};
 
 use crate::{against_model, failure};
 
@@ -45,7 +45,7 @@ fn is_inside(path: &str, directory: &str) -> bool {
 fn went(allowed: bool, outcome: Result<()>) -> bool {
     match allowed {
         true => outcome.unwrap(),
-        false => assert!(matches!(failure(outcome), TablesError::Path { .. })),
+        false => assert!(matches!(failure(outcome), TableError::Path { .. })),
     }
     allowed
 }

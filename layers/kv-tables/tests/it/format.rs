@@ -72,7 +72,7 @@ fn a_multi_index_table() {
     };
     stores(
         fill,
-        b"kv-tables.multi_index/1\n",
+        b"kv-tables.multi-index/1\n",
         &[
             (&[D, &[0], A], &[b"u64\0\0postcard(u64)\0\0\x01", B, b"\0u64\0\0\0"]),
             (&[D, &[1], A, &[0; 8], E, &number(7)], &[&[7]]),

@@ -15,7 +15,7 @@ use std::{fmt::Debug, ops::Bound};
 
 use fastrand::Rng;
 use kv_core::{Database, Result, WriteTx};
-use kv_tables::TablesError;
+use kv_tables::TableError;
 
 static_assertions::assert_impl_all!(kv_tables::Map<u8, u8>: Clone, Debug, Send, Sync);
 static_assertions::assert_impl_all!(kv_tables::Table<u8, u8>: Clone, Debug, Send, Sync);
@@ -23,7 +23,7 @@ static_assertions::assert_impl_all!(kv_tables::MultiIndex<u8>: Clone, Debug, Sen
 
 /// Returns this crate's error, which `result` must hold.
 #[track_caller]
-fn failure<T: Debug>(result: Result<T>) -> TablesError {
+fn failure<T: Debug>(result: Result<T>) -> TableError {
     let error = result.unwrap_err();
     error.downcast_ref().cloned().unwrap_or_else(|| panic!("another kind of error: {error}"))
 }

@@ -5,7 +5,7 @@ use std::{
 
 use fastrand::Rng;
 use kv_core::{Database, Error, Result, WriteTx, key::Key};
-use kv_tables::{Compact, Files, Map, Raw, TablesError};
+use kv_tables::{Compact, Files, Map, Raw, TableError};
 
 use crate::{against_model, failure, random_bounds, random_text};
 
@@ -42,14 +42,14 @@ fn compare(tx: &WriteTx, model: &Model, rng: &mut Rng) -> Result<()> {
     let matching = |wanted: &dyn Fn(&Pair) -> bool| {
         Vec::from_iter(model.clone().into_iter().filter(|(key, _)| wanted(key)))
     };
-    assert_eq!(map.select(tx)?.range(..).to_vec()?, matching(&|_| true));
-    assert_eq!(map.select(tx)?.prefix((0xff,)).to_vec()?, matching(&|key| key.0 == 0xff));
+    assert_eq!(map.select(tx)?.range(..).into_vec()?, matching(&|_| true));
+    assert_eq!(map.select(tx)?.prefix((0xff,)).into_vec()?, matching(&|key| key.0 == 0xff));
 
     let bounds = random_bounds(rng, random_key);
     let expected = matching(&|key| bounds.contains(key));
     assert_eq!(map.select(tx)?.range(bounds.clone()).count()?, expected.len() as u64);
     assert_eq!(
-        map.select(tx)?.range(bounds).rev().offset(1).limit(5).to_vec()?,
+        map.select(tx)?.range(bounds).rev().offset(1).limit(5).into_vec()?,
         Vec::from_iter(expected.into_iter().rev().skip(1).take(5))
     );
     Ok(())
@@ -88,7 +88,7 @@ fn other_types_codecs_and_layouts_are_refused() -> Result<()> {
             failure(opened_early.put(tx, 1, &1)),
             failure(opened_early.clear(tx)),
         ] {
-            assert!(matches!(error, TablesError::SchemaMismatch { .. }), "{error}");
+            assert!(matches!(error, TableError::SchemaMismatch { .. }), "{error}");
         }
         assert!(matches!(Files::new("map").read(tx, "a"), Err(Error::WrongLayout { .. })));
         tx.bucket("plain").put("a", "b")?;
@@ -125,7 +125,7 @@ fn an_enum_may_gain_variants_but_not_lose_them() -> Result<()> {
         let new = Map::<New, u8>::open(tx, "map")?;
         assert_eq!((new.get(tx, New::A)?, old.get(tx, Old::A)?), (Some(1), Some(1)));
         new.put(tx, New::B, &2)?;
-        assert!(matches!(failure(old.get(tx, Old::A)), TablesError::SchemaMismatch { .. }));
+        assert!(matches!(failure(old.get(tx, Old::A)), TableError::SchemaMismatch { .. }));
         Ok(())
     })
 }
@@ -136,7 +136,7 @@ fn redeclaring_needs_every_entry_to_decode() -> Result<()> {
         let narrow = Map::<u8, u16>::open(tx, "map")?;
         narrow.put(tx, 1, &300)?;
         let error = failure(Map::<u8, bool>::redeclare(tx, "map", Compact));
-        assert!(matches!(error, TablesError::Codec { .. }));
+        assert!(matches!(error, TableError::Codec { .. }));
         assert_eq!(narrow.get(tx, 1)?, Some(300));
 
         Map::<u8, u64>::redeclare(tx, "map", Compact)?;

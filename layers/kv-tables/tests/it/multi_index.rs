@@ -1,8 +1,8 @@
 use fastrand::Rng;
 use kv_core::{Database, Result, key};
 use kv_tables::{
-    Checksum256, F128, Index, MultiIndex, MultiIndexBuilder, Name, Select, TablesError,
-    wipe_multi_index,
+    Checksum256, F128, Index, MultiIndex, MultiIndexBuilder, Name, Select, TableError,
+    drop_multi_index,
 };
 use serde::{Deserialize, Serialize};
 
@@ -66,7 +66,7 @@ fn every_secondary_type_orders_rows_within_their_scope() -> Result<()> {
         scope.modify(tx, 4, |row| row.rank = 3)?;
         scope.erase(tx, 2)?;
         assert_eq!(ids(scope.by(tx, F64)?.range(-1.0..).rev())?, [4, 3, 0]);
-        assert_eq!(ids(scope.by(tx, QUAD)?.before(&scope.get(tx, 3)?).rev())?, [0, 1]);
+        assert_eq!(ids(scope.by(tx, QUAD)?.before_item(&scope.get(tx, 3)?).rev())?, [0, 1]);
         Ok(())
     })
 }
@@ -87,15 +87,15 @@ fn rows_are_found_bounded_and_numbered_by_primary_key() -> Result<()> {
         assert_eq!(scope.lower_bound(tx, 5)?, Some(row(5)));
         assert_eq!((scope.upper_bound(tx, 5)?, scope.upper_bound(tx, 9)?), (Some(row(9)), None));
         assert_eq!(ids(scope.select(tx)?.rev())?, [9, 5]);
-        assert!(matches!(failure(scope.emplace(tx, &row(5))), TablesError::RowExists { .. }));
-        assert!(matches!(failure(scope.erase(tx, 6)), TablesError::RowNotFound { .. }));
+        assert!(matches!(failure(scope.emplace(tx, &row(5))), TableError::RowExists { .. }));
+        assert!(matches!(failure(scope.erase(tx, 6)), TableError::RowNotFound { .. }));
 
         scope.emplace(tx, &row(u64::MAX - 3))?;
         assert_eq!(scope.available_primary_key(tx)?, u64::MAX - 2);
         for id in [u64::MAX - 2, u64::MAX] {
             scope.emplace(tx, &row(id))?;
             let error = failure(scope.available_primary_key(tx));
-            assert!(matches!(error, TablesError::PrimaryKeysExhausted { .. }));
+            assert!(matches!(error, TableError::PrimaryKeysExhausted { .. }));
         }
         Ok(())
     })
@@ -118,7 +118,7 @@ fn scopes_are_listed_cleared_and_wiped_for_one_code() -> Result<()> {
         assert_eq!(scopes(&ours)?, [0, 8, u64::MAX]);
         assert_eq!(ours.scope(7).by(tx, U64)?.count()?, 0);
 
-        assert!(wipe_multi_index(tx, "chain", CODE, "rows")?);
+        assert!(drop_multi_index(tx, "chain", CODE, "rows")?);
         assert_eq!((scopes(&ours)?, scopes(&theirs)?), (vec![], vec![5]));
         assert_eq!(tx.bucket("chain").query().count()?, 2);
         Ok(())
@@ -150,7 +150,7 @@ fn names_pack_as_in_eosio_and_sort_as_their_text() {
     assert_eq!(Name::new("zzzzzzzzzzzzj").as_u64(), u64::MAX);
     assert_eq!(Name::new("").as_u64(), 0);
     for bad in ["A", "a6", "é", "a.", "aaaaaaaaaaaak", "aaaaaaaaaaaaaa"] {
-        assert!(matches!(bad.parse::<Name>(), Err(TablesError::InvalidName { .. })), "{bad}");
+        assert!(matches!(bad.parse::<Name>(), Err(TableError::InvalidName { .. })), "{bad}");
     }
     let mut rng = Rng::with_seed(1);
     for _ in 0..1000 {

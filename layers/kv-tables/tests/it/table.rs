@@ -1,7 +1,7 @@
 use std::thread;
 
 use kv_core::{Database, Error, Limits, Memory, ReadTx, Result, WriteTx};
-use kv_tables::{Index, Name, Table, TableBuilder, TablesError, table_names, wipe_table};
+use kv_tables::{Index, Name, Table, TableBuilder, TableError, drop_table, table_names};
 use serde::{Deserialize, Serialize};
 
 use crate::failure;
@@ -50,9 +50,9 @@ fn a_failed_write_names_its_cause_and_changes_nothing() -> Result<()> {
         let long = table.put(tx, &user(1, &"a".repeat(2000), 31));
         assert!(matches!(long, Err(Error::TooLarge { what: "key", .. })));
         let moved = failure(table.modify(tx, 1, |user| user.id = 9));
-        assert!(matches!(moved, TablesError::PrimaryKeyChanged { .. }));
+        assert!(matches!(moved, TableError::PrimaryKeyChanged { .. }));
         let unique_age = users().index(Index::unique("age", |user: &User| user.age)).migrate(tx);
-        assert!(matches!(failure(unique_age), TablesError::UniqueViolation { .. }));
+        assert!(matches!(failure(unique_age), TableError::UniqueViolation { .. }));
         assert_eq!(dump(tx)?, before);
         Ok(())
     })
@@ -107,7 +107,7 @@ fn another_schema_is_refused() -> Result<()> {
                 "its rows have other primary keys",
             ),
         ] {
-            assert!(matches!(error, TablesError::SchemaMismatch { .. }));
+            assert!(matches!(error, TableError::SchemaMismatch { .. }));
             assert!(error.to_string().contains(expected), "{error}");
         }
         Ok(())
@@ -159,7 +159,19 @@ fn a_handle_from_before_a_migration_cannot_leave_an_index_out() -> Result<()> {
     db.update(|tx| users().index(AGE).migrate(tx))?;
     assert!(matches!(racing.commit(), Err(Error::Conflict)));
     let late = db.update(|tx| old.insert(tx, &user(1, "ada", 30)));
-    assert!(matches!(failure(late), TablesError::SchemaMismatch { .. }));
+    assert!(matches!(failure(late), TableError::SchemaMismatch { .. }));
+    Ok(())
+}
+
+#[test]
+fn with_no_index_a_put_does_not_conflict() -> Result<()> {
+    let db = Database::in_memory();
+    let table = db.update(|tx| users().migrate(tx))?;
+    let later = db.begin_optimistic()?;
+    table.put(&later, &user(1, "ada", 31))?;
+    db.update(|tx| table.put(tx, &user(1, "ada", 30)))?;
+    later.commit()?;
+    assert_eq!(db.update(|tx| table.replace(tx, &user(1, "", 0)))?, Some(user(1, "ada", 31)));
     Ok(())
 }
 
@@ -171,7 +183,7 @@ fn of_concurrent_writers_one_gets_a_unique_key() -> Result<()> {
         for n in 0..50 {
             let outcome = db.transact(|tx| table.insert(tx, &user(writer + n, &n.to_string(), 0)));
             assert!(
-                outcome.is_ok() || matches!(failure(outcome), TablesError::UniqueViolation { .. })
+                outcome.is_ok() || matches!(failure(outcome), TableError::UniqueViolation { .. })
             );
         }
     };
@@ -194,9 +206,9 @@ fn wiping_needs_no_schema_and_spares_other_tables() -> Result<()> {
         filled(tx)?;
         assert_eq!(table_names(tx, "app")?, ["user", "users", "users1"].map(Name::new));
 
-        assert!(wipe_table(tx, "app", "users")?);
+        assert!(drop_table(tx, "app", "users")?);
         assert_eq!(dump(tx)?, before);
-        assert!(!wipe_table(tx, "app", "users")?);
+        assert!(!drop_table(tx, "app", "users")?);
         Table::builder("app", "users", String::clone).open(tx)?.insert(tx, &"anew".into())
     })
 }
@@ -222,7 +234,7 @@ fn a_changed_index_function_is_reported_until_reindexing() -> Result<()> {
     Database::in_memory().update(|tx| {
         filled(tx)?;
         let table = users().index(MONTHS).index(EMAIL).open(tx)?;
-        assert!(matches!(failure(table.by(tx, MONTHS)?.first()), TablesError::StaleIndex { .. }));
+        assert!(matches!(failure(table.by(tx, MONTHS)?.first()), TableError::StaleIndex { .. }));
         table.reindex(tx)?;
         assert_eq!(table.by(tx, MONTHS)?.equal(360).count()?, 2);
         Ok(())
@@ -238,13 +250,13 @@ fn bad_names_and_undeclared_indexes_are_refused() -> Result<()> {
             failure(users().index(Index::new("", |_| ())).open(tx)),
             failure(users().index(AGE).index(EMAIL).index(AGE).open(tx)),
         ] {
-            assert!(matches!(error, TablesError::InvalidName { .. }), "{error}");
+            assert!(matches!(error, TableError::InvalidName { .. }), "{error}");
         }
         let table = users().index(AGE).open(tx)?;
         for error in
             [failure(table.by(tx, EMAIL)), failure(table.by(tx, Index::new("age", |_| 0u8)))]
         {
-            assert!(matches!(error, TablesError::UnknownIndex { .. }), "{error}");
+            assert!(matches!(error, TableError::UnknownIndex { .. }), "{error}");
         }
         Ok(())
     })

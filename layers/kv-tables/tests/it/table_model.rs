@@ -7,7 +7,7 @@ use kv_core::{
     Result, WriteTx,
     key::{CaseInsensitive, Key},
 };
-use kv_tables::{Index, Name, Select, Table, TableBuilder, TablesError};
+use kv_tables::{Index, Name, Select, Table, TableBuilder, TableError};
 use serde::{Deserialize, Serialize};
 
 use crate::{against_model, failure, random_bounds, random_text};
@@ -53,7 +53,7 @@ fn score(rng: &mut Rng) -> u8 {
 fn assert_login_violation<T: Debug>(result: Result<T>) {
     let error = failure(result);
     let login = Name::new("login");
-    assert!(matches!(error, TablesError::UniqueViolation { index, .. } if index == login));
+    assert!(matches!(error, TableError::UniqueViolation { index, .. } if index == login));
 }
 
 fn step(tx: &WriteTx, model: &mut Model, rng: &mut Rng) -> Result<()> {
@@ -74,15 +74,16 @@ fn step(tx: &WriteTx, model: &mut Model, rng: &mut Rng) -> Result<()> {
         }
         5..20 => assert_eq!(table.remove(tx, id)?, model.rows.remove(&id)),
         20..50 if exists => {
-            assert!(matches!(failure(table.insert(tx, &row)), TablesError::RowExists { .. }));
+            assert!(matches!(failure(table.insert(tx, &row)), TableError::RowExists { .. }));
         }
         20..50 if taken => assert_login_violation(table.insert(tx, &row)),
         20..50 => table.insert(tx, &row).map(|()| drop(model.rows.insert(id, row)))?,
         50..75 if taken => assert_login_violation(table.put(tx, &row)),
-        50..75 => assert_eq!(table.put(tx, &row)?, model.rows.insert(id, row)),
+        50..60 => table.put(tx, &row).map(|()| drop(model.rows.insert(id, row)))?,
+        60..75 => assert_eq!(table.replace(tx, &row)?, model.rows.insert(id, row)),
         _ if !exists => {
             let error = failure(table.modify(tx, id, replace));
-            assert!(matches!(error, TablesError::RowNotFound { .. }));
+            assert!(matches!(error, TableError::RowNotFound { .. }));
         }
         _ if taken => assert_login_violation(table.modify(tx, id, replace)),
         _ => drop(model.rows.insert(id, table.modify(tx, id, replace)?)),
@@ -103,21 +104,27 @@ fn compare_order<'a, I: Key + Ord + Clone + Debug>(
     let matching = |wanted: &dyn Fn(&Row) -> bool| {
         Vec::from_iter(sorted.iter().filter(|it| wanted(it)).cloned())
     };
-    assert_eq!(select()?.to_vec()?, sorted);
+    assert_eq!(select()?.into_vec()?, sorted);
     let keys = select()?.keys().collect::<Result<Vec<_>>>()?;
     assert_eq!(keys, Vec::from_iter(sorted.iter().map(&key_of)));
 
     let bounds = random_bounds(rng, |rng| key_of(&random_row(rng)));
     let mut expected = matching(&|row| bounds.contains(&key_of(row)));
-    assert_eq!(select()?.range(bounds.clone()).to_vec()?, expected);
+    assert_eq!(select()?.range(bounds.clone()).into_vec()?, expected);
     expected.reverse();
-    assert_eq!(select()?.range(bounds).rev().to_vec()?, expected);
+    assert_eq!(select()?.range(bounds).rev().into_vec()?, expected);
 
     let key = key_of(&random_row(rng));
-    assert_eq!(select()?.equal(&key).to_vec()?, matching(&|row| key_of(row) == key));
+    assert_eq!(select()?.equal(&key).into_vec()?, matching(&|row| key_of(row) == key));
     if let Some(pivot) = rng.choice(&sorted) {
-        assert_eq!(select()?.after(pivot).to_vec()?, matching(&|row| place(row) > place(pivot)));
-        assert_eq!(select()?.before(pivot).to_vec()?, matching(&|row| place(row) < place(pivot)));
+        assert_eq!(
+            select()?.after_item(pivot).into_vec()?,
+            matching(&|row| place(row) > place(pivot))
+        );
+        assert_eq!(
+            select()?.before_item(pivot).into_vec()?,
+            matching(&|row| place(row) < place(pivot))
+        );
     }
     Ok(())
 }
