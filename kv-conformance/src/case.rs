@@ -1,12 +1,17 @@
 //! One case, and the table of them all.
 
-use std::fmt;
+use std::{
+    fmt,
+    hash::{Hash, Hasher},
+};
 
 use kv_core::Result;
 
 use crate::context::Context;
 
 /// One check of one promise. It displays as `group::name`.
+///
+/// Any release may add, rename or tighten cases, as long as they ask only what the contract does.
 #[derive(Clone, Copy)]
 pub struct Case {
     group: &'static str,
@@ -26,10 +31,12 @@ pub(crate) enum Need {
     Reopening,
     /// The data lies in a directory.
     Directory,
+    /// It traces, limits or measures a child process.
+    Linux,
 }
 
 impl Case {
-    /// Returns the subject that it shares with other cases, such as `"cursors"`.
+    /// Returns the topic that it shares with other cases, such as `"cursors"`.
     pub fn group(&self) -> &'static str {
         self.group
     }
@@ -37,6 +44,20 @@ impl Case {
     /// Returns its name, which states the promise.
     pub fn name(&self) -> &'static str {
         self.name
+    }
+}
+
+impl PartialEq for Case {
+    fn eq(&self, other: &Self) -> bool {
+        (self.group, self.name) == (other.group, other.name)
+    }
+}
+
+impl Eq for Case {}
+
+impl Hash for Case {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (self.group, self.name).hash(state);
     }
 }
 

@@ -20,6 +20,9 @@
 //! |---|---|
 //! | `KV_SEED` | The seed of every random case, a decimal number. A failure names its seed. |
 //! | `KV_SOAK` | Set to anything but `0` or nothing, it chooses [`Effort::Soak`]. |
+//!
+//! The items of this crate are stable, and the list of cases is not: any release may add, rename or
+//! tighten cases, as long as they ask only what the contract does.
 
 mod case;
 mod cases;

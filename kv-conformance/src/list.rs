@@ -3,6 +3,7 @@
 //! A case is a function of `cases::group` that takes one `Fixture`. It is listed under its `Need`.
 //! One that is not listed is reported as dead code.
 
+/// For [`suite!`](crate::suite!). It may change in any release.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __cases {
@@ -395,8 +396,10 @@ macro_rules! __cases {
                 a_kill_keeps_every_acknowledged_sync_commit_whole,
                 a_kill_takes_relaxed_commits_whole_and_from_the_end,
                 a_kill_during_group_commits_keeps_a_prefix,
-                a_kill_during_recovery_loses_nothing_more,
                 a_kill_during_a_bulk_load_shows_all_of_it_or_none,
+            ]
+            Linux: [
+                a_kill_during_recovery_loses_nothing_more,
                 a_kill_during_creation_leaves_a_whole_database_or_none,
                 a_sync_commit_syncs_what_it_wrote_before_it_returns,
                 a_flush_or_a_sync_commit_syncs_earlier_relaxed_ones,
@@ -404,16 +407,18 @@ macro_rules! __cases {
         }
         faults {
             Directory: [
-                running_out_of_room_loses_no_sync_commit,
-                running_out_of_room_keeps_a_prefix_of_relaxed_commits,
-                creating_opening_or_closing_without_room_harms_nothing,
                 a_missing_file_gives_an_error_or_the_right_data,
                 a_truncated_file_gives_an_error_or_the_right_data,
                 a_zeroed_file_gives_an_error_or_the_right_data,
-                a_read_only_directory_refuses_writers_and_is_unharmed,
                 a_second_process_is_locked_out_until_the_first_dies,
                 a_long_reader_keeps_its_state_through_heavy_writes,
                 a_thousand_readers_are_open_at_once,
+            ]
+            Linux: [
+                running_out_of_room_loses_no_sync_commit,
+                running_out_of_room_keeps_a_prefix_of_relaxed_commits,
+                creating_opening_or_closing_without_room_harms_nothing,
+                a_read_only_directory_refuses_writers_and_is_unharmed,
                 opening_and_closing_leaks_no_thread_or_descriptor,
             ]
         }

@@ -12,7 +12,7 @@ use crate::{Outcome, Subject, Suite, case, child, child::Launcher};
 ///
 /// | Kind | Engine | Ignored, with the reason |
 /// |---|---|---|
-/// | none | Keeps its data in a directory | Nothing |
+/// | none | Keeps its data in a directory | Nothing on Linux; elsewhere, cases that need it |
 /// | `service` | Behind [an address](Subject::addresses) | Cases that look at files |
 /// | `memory` | Keeps nothing once closed | Those, and cases that reopen |
 /// | `read_only` | [A client](Subject::read_through) that cannot write | All but the read cases |
@@ -46,6 +46,7 @@ macro_rules! suite {
     };
 }
 
+/// For [`suite!`]. It may change in any release.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __tests {
@@ -56,12 +57,13 @@ macro_rules! __tests {
     };
 }
 
+/// For [`suite!`]. It may change in any release.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __test {
-    (@ $group:ident $name:ident $($reason:expr)?) => {
+    (@ $group:ident $name:ident $(#[$ignore:meta])?) => {
         #[test]
-        $(#[ignore = $reason])?
+        $(#[$ignore])?
         fn $name() {
             $crate::__private::run_test(
                 super::super::conformance_subject,
@@ -72,15 +74,21 @@ macro_rules! __test {
     };
     ($kind:ident Reads $($case:ident)*) => { $crate::__test!(@ $($case)*); };
     (read_only $need:ident $($case:ident)*) => {
-        $crate::__test!(@ $($case)* "the engine cannot write");
+        $crate::__test!(@ $($case)* #[ignore = "the engine cannot write"]);
     };
     (memory Reopening $($case:ident)*) => {
-        $crate::__test!(@ $($case)* "the engine keeps nothing once closed");
+        $crate::__test!(@ $($case)* #[ignore = "the engine keeps nothing once closed"]);
     };
     (directory Directory $($case:ident)*) => { $crate::__test!(@ $($case)*); };
     ($kind:ident Directory $($case:ident)*) => {
-        $crate::__test!(@ $($case)* "the engine has no directory");
+        $crate::__test!(@ $($case)* #[ignore = "the engine has no directory"]);
     };
+    (directory Linux $($case:ident)*) => {
+        $crate::__test!(
+            @ $($case)* #[cfg_attr(not(target_os = "linux"), ignore = "the case needs Linux")]
+        );
+    };
+    ($kind:ident Linux $($case:ident)*) => { $crate::__test!($kind Directory $($case)*); };
     ($kind:ident $need:ident $($case:ident)*) => { $crate::__test!(@ $($case)*); };
 }
 
@@ -90,7 +98,7 @@ pub fn check_kind(subject: &Subject, stated: &str) {
         case::Need::Reads => "read_only",
         case::Need::Writes => "memory",
         case::Need::Reopening => "service",
-        case::Need::Directory => "directory",
+        case::Need::Directory | case::Need::Linux => "directory",
     };
     assert_eq!(stated, kind, "write `suite!(subject, {kind})`");
 }

@@ -4,7 +4,7 @@ use std::{fmt, time::Duration};
 
 use crate::Case;
 
-/// How a case ended.
+/// How a case ended. There will be no fourth way, so that no wildcard can take a failure for a pass.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Outcome {
     /// The promise held, and the database passed its own check afterwards.
@@ -16,7 +16,7 @@ pub enum Outcome {
 }
 
 /// One line of a [`Report`].
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct CaseResult {
     /// The case.
@@ -41,10 +41,11 @@ pub struct Tally {
 
 /// The results of [`Suite::run`](crate::Suite::run). It displays as a line for each group, with
 /// every failure and skip under it.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
+#[must_use = "a failed case shows only in the report"]
 pub struct Report {
-    /// One for each case that was chosen, in the order of [`cases`](crate::cases).
+    /// One for each case that was chosen, in the order of [`cases`](crate::cases()).
     pub results: Vec<CaseResult>,
 }
 

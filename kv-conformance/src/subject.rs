@@ -25,6 +25,7 @@ type Connect = dyn Fn(&Database) -> Result<(Database, Guard)> + Send + Sync;
 /// assert_eq!(report.tally().passed, 0); // a client that only reads opens nothing
 /// ```
 #[derive(Clone)]
+#[must_use = "a subject does nothing until a suite runs on it"]
 pub struct Subject {
     pub(crate) backend: Arc<dyn Backend>,
     new_address: Option<Arc<NewAddress>>,
@@ -41,7 +42,6 @@ impl Subject {
     ///
     /// Each call returns a path or address that holds no database yet, and a guard that is dropped
     /// once the database is done with. A case may ask for several.
-    #[must_use]
     pub fn addresses<A: Into<PathBuf>, G: Send + Sync + 'static>(
         mut self,
         new_address: impl Fn() -> Result<(A, G)> + Send + Sync + 'static,
@@ -56,7 +56,6 @@ impl Subject {
     ///
     /// `connect` serves the database that it is given, and returns the client with a guard that is
     /// dropped after it. Cases that need to write through the handle under test are skipped.
-    #[must_use]
     pub fn read_through<G: Send + Sync + 'static>(
         mut self,
         connect: impl Fn(&Database) -> Result<(Database, G)> + Send + Sync + 'static,
@@ -71,6 +70,7 @@ impl Subject {
     pub(crate) fn offers(&self) -> Need {
         match self.backend.capabilities().storage {
             _ if self.connect.is_some() => Need::Reads,
+            Storage::Directory if cfg!(target_os = "linux") => Need::Linux,
             Storage::Directory => Need::Directory,
             Storage::Service => Need::Reopening,
             _ => Need::Writes,

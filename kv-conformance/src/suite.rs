@@ -23,7 +23,7 @@ const DEFAULT_SEED: u64 = 1;
 const TIME_LIMIT: Duration = Duration::from_secs(300);
 
 /// How much work the random and the concurrent cases do. Every case runs at every effort.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Effort {
     /// Seconds for an embedded engine in a release build.
@@ -79,11 +79,12 @@ impl Suite {
     /// A case that panics fails. So does one that runs for five minutes, whose thread is then left
     /// behind.
     pub fn run(&self) -> Report {
-        Report { results: self.results().collect() }
+        Report { results: self.run_each().collect() }
     }
 
     /// As [`run`](Self::run), one case for each step: to show progress, or to stop at a failure.
-    pub fn results(&self) -> impl ExactSizeIterator<Item = CaseResult> {
+    #[must_use = "no case runs until the iterator is advanced"]
+    pub fn run_each(&self) -> impl ExactSizeIterator<Item = CaseResult> {
         self.cases.iter().map(|&case| {
             let start = Instant::now();
             let outcome = self.run_case(case, Launcher::of_program());
@@ -113,6 +114,7 @@ fn obstacle(need: Need, offered: Need) -> Option<&'static str> {
     match (need, offered) {
         _ if need <= offered => None,
         (_, Need::Reads) => Some("the engine cannot write"),
+        (_, Need::Directory) => Some("the case needs Linux"),
         (Need::Reopening, _) => Some("the engine keeps nothing once closed"),
         _ => Some("the engine has no directory"),
     }

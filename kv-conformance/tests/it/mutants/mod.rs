@@ -65,7 +65,7 @@ mod sound {
 fn first_failure(defect: Defect, group: &str) -> Option<String> {
     let suite = Suite::new(subject(defect)).effort(Effort::Normal).seed(1);
     let suite = suite.only(|case| case.group() == group);
-    suite.results().find_map(|result| match result.outcome {
+    suite.run_each().find_map(|result| match result.outcome {
         Outcome::Failed(reason) => Some(reason),
         Outcome::Passed | Outcome::Skipped(_) => None,
     })
