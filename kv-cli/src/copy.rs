@@ -3,33 +3,50 @@
 use kv_core::{Database, Result};
 
 use crate::progress::Meter;
-use crate::transfer::Transfer;
-use crate::{Progress, Summary};
+use crate::transfer::{Transfer, require_empty};
+use crate::{Progress, Stage, Summary};
+
+/// What [`copy`] does besides copying.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CopyOptions {
+    /// Leaves out the [`check`](Database::check) of a source that has a directory. Not every engine
+    /// notices damage as it reads, and the copy would give damaged bytes fresh checksums.
+    pub skip_check: bool,
+}
 
 /// Copies one snapshot of `source` into the empty database `destination`, on any two engines.
 ///
 /// Empty buckets and metadata slots come along. The rows are read back and compared with a hash of
-/// the source's, and only then do all the buckets appear, in one commit. Not every engine notices
-/// damage as it reads, so [`check`](Database::check) a source before trusting its copy as a backup.
+/// the source's, and only then do all the buckets appear, in one commit.
 ///
 /// # Errors
 /// [`TransferError::NotEmpty`](crate::TransferError::NotEmpty) if the destination has a bucket;
 /// [`TransferError::Mismatch`](crate::TransferError::Mismatch) if it reads back otherwise;
-/// [`Error::TooLarge`](kv_core::Error::TooLarge) if a row is past its limits.
+/// [`Error::Corrupt`](kv_core::Error::Corrupt) if the source is damaged;
+/// [`Error::TooLarge`](kv_core::Error::TooLarge) if a row is past the destination's limits.
 ///
 /// ```
 /// # use kv_core::Database;
 /// let (db, backup) = (Database::in_memory(), Database::in_memory());
 /// db.put("fruit", "fig", "ripe")?;
-/// assert_eq!(kv_cli::copy(&db, &backup, |_| ())?.rows, 1);
-/// assert!(kv_cli::copy(&db, &backup, |_| ()).is_err());
+/// let options = kv_cli::CopyOptions::default();
+/// assert_eq!(kv_cli::copy(&db, &backup, &options, |_| ())?.rows, 1);
+/// assert!(kv_cli::copy(&db, &backup, &options, |_| ()).is_err());
 /// # Ok::<(), kv_core::Error>(())
 /// ```
 pub fn copy(
     source: &Database,
     destination: &Database,
+    options: &CopyOptions,
     mut progress: impl FnMut(Progress),
 ) -> Result<Summary> {
+    if !options.skip_check && source.path().is_some() {
+        // The check is long, so what is wrong with the destination is told first.
+        require_empty(destination)?;
+        progress(Progress { stage: Stage::Checking, rows: 0, total: None });
+        source.check()?;
+    }
     let tx = source.begin_read()?;
     let meter = Meter::new(Some(tx.estimate()?.keys), &mut progress);
     let mut transfer = Transfer::begin(destination, meter)?;

@@ -11,7 +11,7 @@ use crate::{Format, Progress, Summary};
 const BUFFER: usize = 128 << 10;
 
 /// What [`dump`] writes.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct DumpOptions {
     /// The format: [`Format::Mdb`] by default.
@@ -99,6 +99,9 @@ fn write_buckets(
         })?;
         writer.end_bucket(&mut text);
         meter.summary.buckets += 1;
+        if text.len() >= BUFFER {
+            drain(&mut text)?;
+        }
     }
     drain(&mut text)?;
     Ok(meter.summary)

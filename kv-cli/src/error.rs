@@ -15,15 +15,16 @@ use crate::escape;
 ///
 /// let db = kv_core::Database::in_memory();
 /// let csv = "bucket,key,value\nfruit,fig\n";
-/// let error = kv_cli::load(&db, csv.as_bytes(), &LoadOptions::default(), |_| ()).unwrap_err();
-/// assert!(matches!(error.downcast_ref(), Some(TransferError::BadLine { line: 2, .. })));
+/// let error = kv_cli::load(csv.as_bytes(), &db, &LoadOptions::default(), |_| ()).unwrap_err();
+/// assert!(matches!(error.downcast_ref(), Some(TransferError::InvalidLine { line: 2, .. })));
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum TransferError {
     /// The input is malformed, ambiguous or past a limit.
     #[error("line {line}: {reason}")]
-    BadLine {
+    #[non_exhaustive]
+    InvalidLine {
         /// The line on which the record starts, counting from 1.
         line: u64,
         /// What is wrong, and what settles it.
@@ -35,6 +36,7 @@ pub enum TransferError {
         "the destination already holds data (bucket \"{}\"); give a new or empty database",
         escape(bucket)
     )]
+    #[non_exhaustive]
     NotEmpty {
         /// The first of its buckets.
         bucket: Vec<u8>,
@@ -42,6 +44,7 @@ pub enum TransferError {
 
     /// The source of an import is of another kind, is in use, or holds what kv cannot keep.
     #[error("cannot import {}: {reason}", path.display())]
+    #[non_exhaustive]
     CannotImport {
         /// The source.
         path: PathBuf,
@@ -54,6 +57,7 @@ pub enum TransferError {
         "bucket \"{}\" did not read back as it was written; check the destination's disk",
         escape(bucket)
     )]
+    #[non_exhaustive]
     Mismatch {
         /// The first bucket that differs.
         bucket: Vec<u8>,
@@ -70,7 +74,7 @@ impl From<TransferError> for Error {
 pub(crate) fn at_line(line: u64) -> impl FnOnce(Error) -> Error {
     move |error| match error {
         Error::InvalidInput { .. } | Error::TooLarge { .. } => {
-            TransferError::BadLine { line, reason: error.to_string() }.into()
+            TransferError::InvalidLine { line, reason: error.to_string() }.into()
         }
         error => error,
     }

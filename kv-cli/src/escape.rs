@@ -62,7 +62,10 @@ fn push_escaped(out: &mut String, bytes: &[u8]) {
 }
 
 /// Undoes [`escape`] in place.
-pub(crate) fn unescape(text: &mut Vec<u8>) -> Result<()> {
+///
+/// # Errors
+/// [`Error::InvalidInput`](kv_core::Error::InvalidInput) for a backslash that starts no escape.
+pub fn unescape(text: &mut Vec<u8>) -> Result<()> {
     let read = |escape: &[u8]| match escape {
         [b'\\', ..] => Some((b'\\', 1)),
         [b't', ..] => Some((b'\t', 1)),

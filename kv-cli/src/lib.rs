@@ -10,13 +10,13 @@
 //! that write store everything or nothing.
 //!
 //! ```
-//! use kv_cli::{LoadOptions, copy, load};
+//! use kv_cli::{CopyOptions, LoadOptions, copy, load};
 //! use kv_core::Database;
 //!
 //! let (db, backup) = (Database::in_memory(), Database::in_memory());
 //! let csv = "bucket,key,value\nfruit,fig,ripe\n";
-//! load(&db, csv.as_bytes(), &LoadOptions::default(), |_| ())?;
-//! copy(&db, &backup, |_| ())?;
+//! load(csv.as_bytes(), &db, &LoadOptions::default(), |_| ())?;
+//! copy(&db, &backup, &CopyOptions::default(), |_| ())?;
 //! assert_eq!(backup.get("fruit", "fig")?, Some(b"ripe".to_vec()));
 //! # Ok::<(), kv_core::Error>(())
 //! ```
@@ -33,10 +33,12 @@ mod load;
 mod progress;
 mod transfer;
 
-pub use copy::copy;
+pub use copy::{CopyOptions, copy};
 pub use dump::{DumpOptions, dump};
 pub use error::TransferError;
-pub use escape::escape;
+// For the `kv` binary of this package. They may change in any release.
+#[doc(hidden)]
+pub use escape::{escape, unescape};
 pub use format::Format;
 pub use import::{ImportOptions, SourceKind, import};
 pub use load::{LoadOptions, load};

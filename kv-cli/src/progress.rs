@@ -2,7 +2,8 @@
 
 /// Rows between two reports.
 const REPORT_EVERY: u64 = 1024;
-const MAX_WARNINGS: usize = 20;
+/// Of the warnings that each name a column, a member or a bucket.
+const MAX_NAMED: usize = 20;
 
 /// How far the work has come. It is reported as each stage starts, and every 1,024 rows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,9 +18,11 @@ pub struct Progress {
 }
 
 /// A part of the work. Stages come in this order, and not all work has each.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Stage {
+    /// Checking the source. It counts no rows.
+    Checking,
     /// Reading the source and passing its rows on.
     Reading,
     /// Writing the rows that were held back to be sorted. It counts none.
@@ -38,7 +41,8 @@ pub struct Summary {
     pub rows: u64,
     /// The bytes of their keys and values.
     pub bytes: u64,
-    /// What was left out or assumed, such as an unknown column: at most 20 sentences for the user.
+    /// What was left out or assumed, such as an unknown column, in sentences for the user. Of those
+    /// that name a column, a member or a bucket, only the first 20 are kept.
     pub warnings: Vec<String>,
 }
 
@@ -46,6 +50,7 @@ pub struct Summary {
 pub(crate) struct Meter<'a> {
     pub(crate) summary: Summary,
     progress: Progress,
+    named: usize,
     report: &'a mut dyn FnMut(Progress),
 }
 
@@ -53,7 +58,7 @@ impl<'a> Meter<'a> {
     pub(crate) fn new(total: Option<u64>, report: &'a mut dyn FnMut(Progress)) -> Self {
         let progress = Progress { stage: Stage::Reading, rows: 0, total };
         report(progress);
-        Self { summary: Summary::default(), progress, report }
+        Self { summary: Summary::default(), progress, named: 0, report }
     }
 
     pub(crate) fn enter(&mut self, stage: Stage, total: Option<u64>) {
@@ -77,10 +82,20 @@ impl<'a> Meter<'a> {
         }
     }
 
+    /// For a warning with few possible texts. None is ever left out.
     pub(crate) fn warn(&mut self, warning: String) {
-        let warnings = &mut self.summary.warnings;
-        if warnings.len() < MAX_WARNINGS && !warnings.contains(&warning) {
-            warnings.push(warning);
+        if !self.summary.warnings.contains(&warning) {
+            self.summary.warnings.push(warning);
+        }
+    }
+
+    /// For a warning that names something, of which an input may have any number.
+    pub(crate) fn warn_by_name(&mut self, warning: String) {
+        if self.named <= MAX_NAMED && !self.summary.warnings.contains(&warning) {
+            self.named += 1;
+            let rest =
+                || "more columns, members or buckets have warnings, which are not shown".into();
+            self.summary.warnings.push(if self.named > MAX_NAMED { rest() } else { warning });
         }
     }
 }

@@ -33,7 +33,7 @@ impl Digest {
 
 impl<'a> Transfer<'a> {
     pub(crate) fn begin(destination: &Database, meter: Meter<'a>) -> Result<Self> {
-        destination.view(|tx| refuse_others(tx, &[]))?;
+        require_empty(destination)?;
         Ok(Self { load: destination.begin_load()?, buckets: Vec::new(), meter })
     }
 
@@ -64,6 +64,10 @@ impl<'a> Transfer<'a> {
         })?;
         Ok(meter.summary)
     }
+}
+
+pub(crate) fn require_empty(destination: &Database) -> Result<()> {
+    destination.view(|tx| refuse_others(tx, &[]))
 }
 
 /// Fails if the database has a bucket that is not one of `ours`, which are sorted.

@@ -25,7 +25,7 @@ const IS_BUCKET: u32 = 1;
 pub(super) fn read(path: &Path, intake: &mut Intake<'_>) -> Result<()> {
     let mut file = PageFile::open(path, path)?;
     lock_shared(&file.file, path)?;
-    let header = Header::latest(&file)?;
+    let header = Header::latest(&file, intake)?;
     file.set_page_size(header.page_size)?;
 
     // Each bucket's name and record. The nested ones wait until their parent is done.
@@ -69,7 +69,10 @@ fn walk(
     let root = u64_at(record, 0).filter(|_| record.len() >= BUCKET_HEADER);
     let root = root.ok_or_else(|| malformed(file))?;
     if root == 0 {
-        let elements = leaf(&record[BUCKET_HEADER..]).ok_or_else(|| malformed(file))?;
+        // Bolt gives pages of its own to a bucket that holds others.
+        let is_flat = |elements: &Vec<Element<'_>>| elements.iter().all(|it| !it.is_bucket);
+        let elements =
+            leaf(&record[BUCKET_HEADER..]).filter(is_flat).ok_or_else(|| malformed(file))?;
         return elements.into_iter().try_for_each(visit);
     }
     let (mut waiting, mut page) = (vec![file.claim(root)?], Vec::new());
@@ -136,7 +139,7 @@ struct Header {
 
 impl Header {
     /// As in Bolt, a header that a crash tore leaves the other to count.
-    fn latest(file: &PageFile<'_>) -> Result<Self> {
+    fn latest(file: &PageFile<'_>, intake: &mut Intake<'_>) -> Result<Self> {
         let mut headers = Vec::from_iter(Self::read(file, 0)?);
         let offsets = match headers.first() {
             Some(first) => vec![u64::from(first.page_size)],
@@ -145,6 +148,9 @@ impl Header {
         for offset in offsets {
             let second = Self::read(file, offset)?;
             headers.extend(second.filter(|header| u64::from(header.page_size) == offset));
+        }
+        if headers.len() == 1 {
+            intake.warn("one of its two headers is damaged, so its last commit may be missing");
         }
         let latest = headers.into_iter().max_by_key(|header| header.commit);
         latest.ok_or_else(|| file.refusal("it is no Bolt file; check the kind before the colon"))

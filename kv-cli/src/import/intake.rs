@@ -91,6 +91,10 @@ impl<'a> Intake<'a> {
         }
     }
 
+    pub(super) fn warn(&mut self, warning: &str) {
+        self.transfer.meter.warn(warning.into());
+    }
+
     pub(super) fn commit(mut self) -> Result<Summary> {
         if !self.faults.is_empty() {
             let unshown = self.faults.len().saturating_sub(MAX_FAULTS_SHOWN);
@@ -100,7 +104,7 @@ impl<'a> Intake<'a> {
             return Err(refusal(self.path, reason));
         }
         for name in self.options.skip.iter().filter(|name| !self.seen.contains(*name)) {
-            self.transfer.meter.warn(format!("there was no \"{}\" to skip", escape(name)));
+            self.transfer.meter.warn_by_name(format!("there was no \"{}\" to skip", escape(name)));
         }
         self.transfer.commit()
     }

@@ -20,7 +20,6 @@ use kv_core::{Database, Error, Result};
 use self::intake::Intake;
 use crate::error::invalid;
 use crate::progress::Meter;
-
 use crate::{Progress, Summary, TransferError};
 
 /// What wrote the source of an [`import`]. It parses from, and displays as, its name in lower case.
@@ -89,7 +88,7 @@ impl fmt::Display for SourceKind {
 }
 
 /// What [`import`] does where the source does not fit.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ImportOptions {
     /// The buckets to leave out, with any that are nested in them.

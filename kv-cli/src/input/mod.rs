@@ -142,7 +142,7 @@ impl<'a> Input<'a> {
     fn failed(&self, error: std::io::Error) -> Error {
         error.downcast::<decode::Malformed>().map_or_else(decode::unreadable, |malformed| {
             let line = self.line + lines(&self.buffer[..self.end]).count() as u64 - 1;
-            TransferError::BadLine { line, reason: malformed.to_string() }.into()
+            TransferError::InvalidLine { line, reason: malformed.to_string() }.into()
         })
     }
 }

@@ -16,7 +16,7 @@ use crate::progress::Meter;
 use crate::{Format, Progress, Summary};
 
 /// How [`load`] reads, where the input does not say.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct LoadOptions {
     /// The format. By default it is told from the text.
@@ -41,7 +41,7 @@ pub struct LoadOptions {
 /// are held until the end, and must fit one transaction.
 ///
 /// # Errors
-/// [`TransferError::BadLine`](crate::TransferError::BadLine) for text that is malformed, ambiguous
+/// [`TransferError::InvalidLine`](crate::TransferError::InvalidLine) for text that is malformed, ambiguous
 /// or past the database's limits. [`Error::InvalidInput`](kv_core::Error::InvalidInput) for an
 /// unusable option, or metadata that contradicts an existing bucket.
 ///
@@ -49,20 +49,21 @@ pub struct LoadOptions {
 /// let db = kv_core::Database::in_memory();
 /// let mut options = kv_cli::LoadOptions::default();
 /// options.bucket = Some("prices".into());
-/// kv_cli::load(&db, "Value;Key\r\n1,50;fig\r\n".as_bytes(), &options, |_| ())?;
+/// kv_cli::load("Value;Key\r\n1,50;fig\r\n".as_bytes(), &db, &options, |_| ())?;
 /// assert_eq!(db.get("prices", "fig")?, Some(b"1,50".to_vec()));
 /// # Ok::<(), kv_core::Error>(())
 /// ```
 pub fn load(
-    db: &Database,
     input: impl Read,
+    destination: &Database,
     options: &LoadOptions,
     mut progress: impl FnMut(Progress),
 ) -> Result<Summary> {
     if options.delimiter.is_some_and(|byte| !byte.is_ascii() || b"\"\r\n".contains(&byte)) {
         return invalid("the delimiter must be ASCII, and neither a double quote nor a line end");
     }
-    let mut sink = Sink::new(db, options.bucket.as_deref(), Meter::new(None, &mut progress))?;
+    let mut sink =
+        Sink::new(destination, options.bucket.as_deref(), Meter::new(None, &mut progress))?;
     read(&mut Input::new(Box::new(input), options.encoding.as_deref())?, &mut sink, options)?;
     sink.commit()
 }

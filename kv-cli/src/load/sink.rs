@@ -147,7 +147,7 @@ impl<'a> Sink<'a> {
         let first = self.spellings.entry(folded).or_insert_with(|| name.to_vec());
         if first != name {
             let (first, name) = (excerpt(first), excerpt(name));
-            self.meter.warn(format!("{first} and {name} look alike, but are two buckets"));
+            self.meter.warn_by_name(format!("{first} and {name} look alike, but are two buckets"));
         }
         self.routes.insert(name.to_vec(), route);
         Ok(route)

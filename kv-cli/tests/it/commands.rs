@@ -48,9 +48,43 @@ fn scan_selects_and_escapes() {
         let text = shell.kv(&format!("scan shop fruit --keys {options}")).text();
         assert_eq!(text.lines().collect::<Vec<_>>().join(" "), keys, "{options}");
     }
-    shell.feed("put shop odd é\\ -", b"\x1b[2J\t\n\xff\xc2\x9b").ok();
+    shell.feed("put shop odd é\\ - --raw", b"\x1b[2J\t\n\xff\xc2\x9b").ok();
     assert_eq!(shell.kv("scan shop odd").text(), "é\\\\\t\\x1b[2J\\t\\n\\xff\\xc2\\x9b\n");
     shell.kv("scan shop typo").fails(0, &["no bucket \"typo\""]);
+}
+
+#[test]
+fn keys_and_names_are_read_as_they_are_printed() {
+    let shell = Shell::new();
+    let mut contents = rows(&[["a\0\\", "s3\0é\\n", "1"], ["a\0\\", "s3x", "2"]]);
+    shell.create(engine(), "db", &contents);
+    let name = shell.kv("buckets db").text();
+    let key = shell.kv(&format!(r"scan db {name} --keys --prefix s3\x00")).text();
+    assert_eq!((name.as_str(), key.as_str()), ("a\\x00\\\\\n", "s3\\x00é\\\\n\n"));
+
+    assert_eq!(shell.kv(&format!("get db {name} {key}")).ok(), b"1");
+    assert_eq!(shell.kv(&format!(r"scan db {name} --keys --from {key} --to s3\x01")).text(), key);
+    let dump = shell.kv(&format!("dump db --bucket {name}")).ok();
+    shell.kv(&format!("del db {name} {key}")).ok();
+    shell.kv(&format!("get db {name} {key}")).fails(1, &[key.trim(), name.trim()]);
+    shell.feed(r"load db - --bucket b\x01", &dump).ok();
+    shell.kv(&format!("put db {name} {key} 1")).ok();
+    contents.insert("b\u{1}".into(), contents[&b"a\0\\"[..]].clone());
+    assert_eq!(shell.contents("db"), contents);
+}
+
+#[test]
+fn no_backslash_is_lost_without_a_word() {
+    let shell = Shell::new();
+    let put = |words: &str| shell.kv(&format!("put {}:db b {words}", engine()));
+    put(r"C:\Users 1").fails(2, &["starts no escape", "--raw"]);
+    put(r"C:\temp 2").fails(0, &["warning", "--raw"]);
+    for words in [r"C:\temp 3 --raw", r#"C:\\new "a\n\x""#] {
+        let ran = put(words);
+        assert_eq!((ran.status, ran.stderr.as_str()), (Some(0), ""));
+    }
+    let stored = [["b", "C:\temp", "2"], ["b", r"C:\temp", "3"], ["b", r"C:\new", r#""a\n\x""#]];
+    assert_eq!(shell.contents("db"), rows(&stored));
 }
 
 #[test]
@@ -117,6 +151,7 @@ fn check_fails_with_1_on_damage() {
 }
 
 #[test]
+#[cfg(feature = "redb")]
 fn copy_refuses_a_source_whose_checksums_fail() {
     let shell = Shell::new();
     shell.kv("put redb:source users bob a-guest").ok();

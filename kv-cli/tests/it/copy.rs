@@ -1,9 +1,9 @@
 use std::io::Write;
 
-use kv_cli::{Stage, TransferError};
+use kv_cli::{CopyOptions, Stage, TransferError};
 use kv_core::{Database, Limits, Memory};
 
-use crate::support::{KV, Shell, contents, engine, fill, rows};
+use crate::support::{KV, Shell, contents, engine, engines, fill, rows};
 
 #[test]
 fn a_destination_that_holds_data_is_refused_and_an_empty_one_is_filled() {
@@ -25,7 +25,7 @@ fn a_copy_is_of_one_snapshot() {
     let before = rows(&[["a", "k", "old"], ["b", "k", "old"]]);
     fill(&source, &before);
     let mut stages = Vec::new();
-    let summary = kv_cli::copy(&source, &copy, |progress| {
+    let summary = kv_cli::copy(&source, &copy, &CopyOptions::default(), |progress| {
         source.put("b", "k", "new").unwrap();
         stages.push(progress.stage);
     });
@@ -38,15 +38,16 @@ fn a_copy_is_of_one_snapshot() {
 fn a_write_to_the_destination_meanwhile_stops_the_copy() {
     let (source, copy) = (Database::in_memory(), Database::in_memory());
     source.put("a", "k", "v").unwrap();
-    let outcome = kv_cli::copy(&source, &copy, |progress| {
+    let outcome = kv_cli::copy(&source, &copy, &CopyOptions::default(), |progress| {
         if progress.stage == Stage::Storing {
             copy.put("late", "k", "v").unwrap();
         }
     });
-    assert_eq!(
-        outcome.unwrap_err().downcast_ref(),
-        Some(&TransferError::NotEmpty { bucket: "late".into() })
-    );
+    let error = outcome.unwrap_err();
+    let Some(TransferError::NotEmpty { bucket, .. }) = error.downcast_ref() else {
+        panic!("{error}")
+    };
+    assert_eq!(bucket, b"late");
     assert_eq!(contents(&copy), rows(&[["late", "k", "v"]]));
 }
 
@@ -56,15 +57,32 @@ fn a_copy_that_fails_midway_shows_nothing() {
     fill(&source, &rows(&[["a", "k", "v"], ["b", "k", "too long"]]));
     limits.value = 4;
     let copy = Database::builder(Memory).limits(limits).open_temporary().unwrap();
-    assert!(matches!(kv_cli::copy(&source, &copy, |_| ()), Err(kv_core::Error::TooLarge { .. })));
+    assert!(matches!(
+        kv_cli::copy(&source, &copy, &CopyOptions::default(), |_| ()),
+        Err(kv_core::Error::TooLarge { .. })
+    ));
     assert!(contents(&copy).is_empty());
 }
 
-/// `copy` and `import` create their destination as `load` does, which a pipe can hold midway.
 #[test]
-fn a_killed_command_leaves_no_database_and_the_next_one_clears_up() {
-    let (shell, source) = (Shell::new(), rows(&[["a", "k", "v"]]));
-    shell.create(engine(), "source", &source);
+fn a_source_with_a_directory_is_checked_unless_that_is_declined() {
+    for (engine, skip_check) in engines().into_iter().flat_map(|it| [(it, false), (it, true)]) {
+        let shell = Shell::new();
+        let (source, copy) =
+            (kv_any::open(shell.url(engine, "db")).unwrap(), Database::in_memory());
+        source.put("a", "k", "v").unwrap();
+        let (mut options, mut stages) = (CopyOptions::default(), Vec::new());
+        options.skip_check = skip_check;
+        kv_cli::copy(&source, &copy, &options, |progress| stages.push(progress.stage)).unwrap();
+        assert_eq!(stages[0], if skip_check { Stage::Reading } else { Stage::Checking });
+        assert_eq!(contents(&copy), rows(&[["a", "k", "v"]]));
+    }
+}
+
+/// Kills a command that creates `db`, and returns the command that takes its place. `copy` and
+/// `import` create their destination as `load` does, which a pipe can hold midway.
+fn interrupt(shell: &Shell) -> String {
+    shell.create(engine(), "source", &rows(&[["a", "k", "v"]]));
     let copy = format!("copy source {}:db", engine());
 
     let mut child = shell.command(KV, &format!("load {}:db -", engine())).spawn().unwrap();
@@ -75,11 +93,31 @@ fn a_killed_command_leaves_no_database_and_the_next_one_clears_up() {
     shell.kv(&copy).fails(2, &["locked"]);
     child.kill().unwrap();
     child.wait().unwrap();
+    copy
+}
 
+#[test]
+fn a_killed_command_leaves_no_database_and_the_next_one_clears_up() {
+    let shell = Shell::new();
+    let copy = interrupt(&shell);
     assert_eq!(shell.names(), ["db.kv-unfinished", "source"]);
     shell.kv("check db").fails(2, &["no database"]);
     shell.kv("check db.kv-unfinished").fails(2, &["not a kv database"]);
     shell.kv(&copy).ok();
     assert_eq!(shell.names(), ["db", "source"]);
-    assert_eq!(shell.contents("db"), source);
+    assert_eq!(shell.contents("db"), shell.contents("source"));
+}
+
+#[test]
+fn a_directory_that_the_user_made_holds_no_database_until_it_is_complete() {
+    let shell = Shell::new();
+    std::fs::create_dir_all(shell.path("db/lost+found")).unwrap();
+    shell.feed(&format!("load {}:db -", engine()), b"no table").fails(2, &["line 1"]);
+    shell.kv("check db").fails(2, &["no database"]);
+
+    let copy = interrupt(&shell);
+    shell.kv("check db").fails(2, &["not a kv database", ".kv-unfinished"]);
+    shell.kv(&copy).ok();
+    assert!(shell.path("db/lost+found").exists() && !shell.path("db/.kv-unfinished").exists());
+    assert_eq!(shell.contents("db"), shell.contents("source"));
 }

@@ -49,6 +49,16 @@ fn what_is_left_out_or_assumed_is_told() {
 }
 
 #[test]
+fn many_ignored_columns_hide_no_other_warning() {
+    let others: String = (0..30).map(|n| format!(",c{n}")).collect();
+    let text = format!("bucket,key,value{others}\nb,k,1\nb,k,2\nbucket,key,value\n");
+    let (_, summary) = load_with(text.as_bytes(), &LoadOptions::default()).unwrap();
+    let [more, header, repeats] = &summary.warnings[20..] else { panic!("{:?}", summary.warnings) };
+    assert!(more.contains("not shown") && header.contains("second header"));
+    assert!(repeats.contains("replaced 1 of"));
+}
+
+#[test]
 fn options_give_the_delimiter_and_hexadecimal() {
     let mut options = LoadOptions::default();
     (options.delimiter, options.hex) = (Some(b':'), true);

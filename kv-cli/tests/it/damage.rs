@@ -42,6 +42,19 @@ fn a_damaged_bolt_file_is_an_error() {
 }
 
 #[test]
+fn a_bolt_file_with_one_sound_header_is_imported_with_a_warning() {
+    let shell = Shell::new();
+    for (page, warnings) in [(None, 0), (Some(0), 1), (Some(1), 1)] {
+        let mut bytes = BOLT_FIXTURE.to_vec();
+        page.iter().for_each(|page| bytes[page * 1024 + 32] ^= 1);
+        std::fs::write(shell.path("source"), bytes).unwrap();
+        let ran = shell.kv("import bolt:source memory:");
+        assert_eq!(ran.stderr.matches("last commit may be missing").count(), warnings);
+        ran.ok();
+    }
+}
+
+#[test]
 fn a_damaged_lmdb_file_is_an_error() {
     let shell = Shell::new();
     write_lmdb(&shell.path("env"), &[(Some("many"), heed::DatabaseFlags::empty(), many_rows())]);

@@ -46,7 +46,7 @@ fn files_load_as_any_system_saves_them() {
         for text in variants {
             assert_eq!(loaded(&text), expected);
             let db = Database::in_memory();
-            kv_cli::load(&db, Trickle(&text), &LoadOptions::default(), |_| ()).unwrap();
+            kv_cli::load(Trickle(&text), &db, &LoadOptions::default(), |_| ()).unwrap();
             assert_eq!(contents(&db), expected);
         }
     }
@@ -93,7 +93,7 @@ fn repeated_keys_and_names_that_look_alike_are_told() {
     let text = "bucket,key,value\nb,,1\nB,k,1\nb,k,2\nb,,3\nB,k,4\n";
     // The buckets are new, and then they exist.
     for _ in 0..2 {
-        let summary = kv_cli::load(&db, text.as_bytes(), &LoadOptions::default(), |_| ()).unwrap();
+        let summary = kv_cli::load(text.as_bytes(), &db, &LoadOptions::default(), |_| ()).unwrap();
         let [alike, repeats] = &summary.warnings[..] else { panic!("{:?}", summary.warnings) };
         assert!(alike.starts_with("\"b\" and \"B\"") && repeats.contains("replaced 2 of"));
         assert_eq!(contents(&db), rows(&[["b", "", "3"], ["b", "k", "2"], ["B", "k", "4"]]));
@@ -106,7 +106,7 @@ fn only_rows_for_existing_buckets_must_fit_a_transaction() {
     limits.transaction_bytes = 1000;
     let db = Database::builder(Memory).limits(limits).open_temporary().unwrap();
     let text = (0..100).fold("bucket,key,value\n".to_owned(), |text, n| format!("{text}b,{n},v\n"));
-    let load = || kv_cli::load(&db, text.as_bytes(), &LoadOptions::default(), |_| ());
+    let load = || kv_cli::load(text.as_bytes(), &db, &LoadOptions::default(), |_| ());
     assert_eq!(load().unwrap().rows, 100);
     let message = load().unwrap_err().to_string();
     assert!(message.starts_with("line 30: bucket \"b\" exists"), "{message}");
@@ -133,7 +133,7 @@ fn metadata_never_changes_under_existing_keys() {
     fill(&db, &before);
     let load = |bucket, metadata| {
         let text = format!(r#"{{"bucket":"{bucket}","metadata":"{metadata}"}}"#);
-        kv_cli::load(&db, text.as_bytes(), &LoadOptions::default(), |_| ()).is_ok()
+        kv_cli::load(text.as_bytes(), &db, &LoadOptions::default(), |_| ()).is_ok()
     };
     assert!(!load("plain", "queue/1") && !load("queue", "set/1"));
     assert!(load("queue", "queue/1") && load("queue", ""));
@@ -161,7 +161,7 @@ fn a_line_past_the_limits_is_not_read_whole() {
     ] {
         let mut endless = io::repeat(b'a').take(OFFERED);
         let input = start.as_bytes().chain(&mut endless);
-        let error = kv_cli::load(&db, input, &LoadOptions::default(), |_| ()).unwrap_err();
+        let error = kv_cli::load(input, &db, &LoadOptions::default(), |_| ()).unwrap_err();
         assert!(error.to_string().starts_with(&format!("{what} is too large")), "{error}");
         assert!(OFFERED - endless.limit() < 1 << 20, "{start}");
     }

@@ -180,7 +180,7 @@ pub(crate) fn awkward_contents(seed: u64) -> Contents {
 /// Loads `text` into a new database in memory.
 pub(crate) fn load_with(text: &[u8], options: &LoadOptions) -> Result<(Contents, Summary)> {
     let db = Database::in_memory();
-    let outcome = kv_cli::load(&db, text, options, |_| ());
+    let outcome = kv_cli::load(text, &db, options, |_| ());
     assert!(outcome.is_ok() || contents(&db).is_empty(), "a failed load stored something");
     outcome.map(|summary| (contents(&db), summary))
 }

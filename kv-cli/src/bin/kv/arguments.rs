@@ -6,22 +6,51 @@ use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use kv_any::Location;
 use kv_cli::Format;
-use kv_core::{Builder, Database, Error, Result};
+use kv_core::{Database, Error, Result};
+
+use crate::open;
+use crate::output::tell;
 
 #[derive(Args, Clone, Copy)]
 pub(crate) struct Global {
     /// Keys and values are hexadecimal, in and out
     #[arg(long, global = true, display_order = 100)]
     pub(crate) hex: bool,
+    /// A backslash in a key or a bucket's name is itself, and starts no escape
+    #[arg(long, global = true, display_order = 101)]
+    raw: bool,
 }
 
 impl Global {
-    /// Returns the key or value that an argument stands for.
-    pub(crate) fn bytes(self, argument: &OsStr) -> Result<Vec<u8>> {
-        self.decode(argument.as_encoded_bytes().to_vec())
+    /// Reads a bucket's name as `kv buckets` prints it.
+    pub(crate) fn name(self, argument: &OsStr) -> Result<Vec<u8>> {
+        let typed = argument.as_encoded_bytes();
+        let mut bytes = typed.to_vec();
+        if self.raw {
+            return Ok(bytes);
+        }
+        kv_cli::unescape(&mut bytes)
+            .map_err(|error| Error::invalid_input(format!("{error}, or give --raw")))?;
+        if may_be_a_path(typed) {
+            tell(format_args!(
+                "warning: in \"{}\", \\t, \\n and \\r are escapes; --raw keeps the backslash",
+                kv_cli::escape(&bytes)
+            ));
+        }
+        Ok(bytes)
     }
 
-    pub(crate) fn decode(self, text: Vec<u8>) -> Result<Vec<u8>> {
+    /// Reads a key as `kv scan` prints it.
+    pub(crate) fn key(self, argument: &OsStr) -> Result<Vec<u8>> {
+        if self.hex {
+            self.value(argument.as_encoded_bytes().to_vec())
+        } else {
+            self.name(argument)
+        }
+    }
+
+    /// Reads a value as `kv get` prints it. Values are often JSON, whose backslashes must stay.
+    pub(crate) fn value(self, text: Vec<u8>) -> Result<Vec<u8>> {
         if !self.hex {
             return Ok(text);
         }
@@ -29,6 +58,17 @@ impl Global {
             Error::invalid_input(format!("with --hex, give two hexadecimal digits a byte: {error}"))
         })
     }
+}
+
+/// Whether an escape is a backslash and a letter, as a Windows path has by chance.
+fn may_be_a_path(typed: &[u8]) -> bool {
+    let mut bytes = typed.iter();
+    while bytes.any(|&byte| byte == b'\\') {
+        if matches!(bytes.next(), Some(b't' | b'n' | b'r')) {
+            return true;
+        }
+    }
+    false
 }
 
 #[derive(Args)]
@@ -44,7 +84,7 @@ impl Db {
     }
 
     pub(crate) fn open_read_only(&self) -> Result<Database> {
-        self.location()?.open_with(Builder::read_only)
+        open::read_only(&self.location()?)
     }
 }
 
@@ -55,19 +95,14 @@ pub(crate) struct Entry {
     pub(crate) db: Db,
     /// The bucket's name
     bucket: OsString,
-    /// The key
+    /// The key, with escapes as `scan` prints them
     #[arg(allow_negative_numbers = true)]
-    pub(crate) key: OsString,
+    key: OsString,
 }
 
 impl Entry {
-    pub(crate) fn bucket(&self) -> &[u8] {
-        self.bucket.as_encoded_bytes()
-    }
-
-    pub(crate) fn missing(&self) -> String {
-        let key = kv_cli::escape(self.key.as_encoded_bytes());
-        format!("there is no key \"{key}\" in bucket \"{}\"", kv_cli::escape(self.bucket()))
+    pub(crate) fn bucket_and_key(&self, global: Global) -> Result<(Vec<u8>, Vec<u8>)> {
+        Ok((global.name(&self.bucket)?, global.key(&self.key)?))
     }
 }
 

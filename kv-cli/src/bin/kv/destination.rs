@@ -1,7 +1,7 @@
 //! Databases that a command creates.
 //!
 //! Buckets appear in one commit, but an empty database could pass for the backup of an empty one.
-//! So a new directory is built aside, and gets its name only when it is complete.
+//! So a new database is built in a folder of its own, and moved into place when it is complete.
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind};
@@ -11,21 +11,24 @@ use kv_any::Location;
 use kv_core::engine::Storage;
 use kv_core::{Database, Error, Result};
 
+use crate::open::for_one_pass;
+
+const UNFINISHED: &str = ".kv-unfinished";
+
 /// Opens the database for `write`, and closes it.
 pub(crate) fn fill<T>(
     location: &Location,
     write: impl FnOnce(&Database) -> Result<T>,
 ) -> Result<T> {
     let (path, backend) = (location.path(), location.backend()?);
-    let is_new = backend.capabilities().storage == Storage::Directory
-        && path.file_name().is_some()
-        && path.symlink_metadata().is_err_and(|error| error.kind() == ErrorKind::NotFound);
-    if !is_new {
-        return write_and_close(location.open()?, write);
-    }
-    let unfinished = Unfinished::claim(path)?;
-    let outcome = write_and_close(Database::builder(backend).open(unfinished.database())?, write)?;
-    unfinished.publish(path).map_err(|error| cannot_create(path, error))?;
+    let has_directory = backend.capabilities().storage == Storage::Directory;
+    let Some(site) = has_directory.then(|| Site::of(path)).flatten() else {
+        return write_and_close(location.open_with(for_one_pass)?, write);
+    };
+    let unfinished = Unfinished::claim(site.folder(path), path)?;
+    let db = for_one_pass(Database::builder(backend)).open(unfinished.database())?;
+    let outcome = write_and_close(db, write)?;
+    site.publish(&unfinished.database(), path).map_err(|error| cannot_create(path, error))?;
     Ok(outcome)
 }
 
@@ -34,7 +37,70 @@ fn write_and_close<T>(db: Database, write: impl FnOnce(&Database) -> Result<T>) 
     db.close().map(|()| outcome)
 }
 
-/// The folder `NAME.kv-unfinished`, which holds a lock and the database. Dropping it removes it.
+/// Where a new database is built.
+#[derive(Clone, Copy)]
+enum Site {
+    /// Nothing has its name yet.
+    Beside,
+    /// The user has made its directory, which may be a mount point or have permissions to keep.
+    Inside,
+}
+
+impl Site {
+    /// Returns `None` if something is there already, for opening to take or refuse.
+    fn of(path: &Path) -> Option<Self> {
+        if path.symlink_metadata().is_err_and(|error| error.kind() == ErrorKind::NotFound) {
+            return path.file_name().map(|_| Self::Beside);
+        }
+        let is_vacant = match kv_core::engine_of(path) {
+            Err(Error::NotFound { .. }) => path.is_dir(),
+            Err(Error::NotADatabase { .. }) => path.join(UNFINISHED).is_dir(),
+            _ => false,
+        };
+        is_vacant.then_some(Self::Inside)
+    }
+
+    fn folder(self, path: &Path) -> PathBuf {
+        match self {
+            Self::Beside => {
+                let mut name = path.file_name().unwrap_or_default().to_owned();
+                name.push(UNFINISHED);
+                path.with_file_name(name)
+            }
+            Self::Inside => path.join(UNFINISHED),
+        }
+    }
+
+    fn publish(self, database: &Path, path: &Path) -> io::Result<()> {
+        match self {
+            Self::Beside => {
+                fs::rename(database, path)?;
+                let path = fs::canonicalize(path)?;
+                let mut parents = path.ancestors().skip(1).map(sync_directory);
+                parents.next().transpose()?;
+                // Those further up may be new too. One that cannot be synced is not ours.
+                parents.for_each(drop);
+                Ok(())
+            }
+            Self::Inside => {
+                let mut entries = fs::read_dir(database)?.collect::<io::Result<Vec<_>>>()?;
+                // The marker file makes a database, so the engine's folder goes first. That also
+                // fails if another database has appeared here.
+                entries.sort_by_key(|entry| entry.path().is_file());
+                entries.iter().try_for_each(|entry| {
+                    fs::rename(entry.path(), path.join(entry.file_name()))?;
+                    sync_directory(path)
+                })
+            }
+        }
+    }
+}
+
+fn sync_directory(path: &Path) -> io::Result<()> {
+    if cfg!(unix) { File::open(path)?.sync_all() } else { Ok(()) }
+}
+
+/// A folder that holds a lock and the database. Dropping it removes it.
 struct Unfinished {
     folder: PathBuf,
     /// The database's own lock would not do: it is released before the rename.
@@ -43,11 +109,8 @@ struct Unfinished {
 
 impl Unfinished {
     /// Discards what an interrupted command left, but not the work of one that still runs.
-    fn claim(path: &Path) -> Result<Self> {
+    fn claim(folder: PathBuf, path: &Path) -> Result<Self> {
         let failed = |error| cannot_create(path, error);
-        let mut name = path.file_name().unwrap_or_default().to_owned();
-        name.push(".kv-unfinished");
-        let folder = path.with_file_name(name);
         fs::create_dir_all(&folder).map_err(failed)?;
         let lock = File::create(folder.join("lock")).map_err(failed)?;
         match lock.try_lock() {
@@ -67,18 +130,6 @@ impl Unfinished {
 
     fn database(&self) -> PathBuf {
         self.folder.join("database")
-    }
-
-    fn publish(self, path: &Path) -> io::Result<()> {
-        fs::rename(self.database(), path)?;
-        if cfg!(unix) {
-            let path = fs::canonicalize(path)?;
-            let mut parents = path.ancestors().skip(1).map(|parent| File::open(parent)?.sync_all());
-            parents.next().transpose()?;
-            // Those further up may be new too. One that cannot be synced is not ours.
-            parents.for_each(drop);
-        }
-        Ok(())
     }
 }
 

@@ -3,6 +3,7 @@
 mod arguments;
 mod commands;
 mod destination;
+mod open;
 mod output;
 mod progress;
 
@@ -21,6 +22,7 @@ const ERROR: u8 = 2;
 
 const HELP: &str = "\
 DB is ENGINE:PATH, such as lmdb:data/app, or the bare path of a database that exists.
+Keys and bucket names take the escapes that kv prints, such as \\x00 and \\\\. Values are as typed.
 
 Examples:
   kv put redb:shop fruit fig ripe      create a database and store a value

@@ -1,5 +1,6 @@
 //! Standard output and standard error. Neither panics when it is closed.
 
+use std::borrow::Cow;
 use std::fmt::Display;
 use std::io::{self, BufWriter, ErrorKind, StdoutLock, Write};
 
@@ -57,8 +58,7 @@ pub(crate) fn count(number: u64, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
-/// Writes a key or a value as part of a line.
-pub(crate) fn write_field(out: &mut dyn Write, bytes: &[u8], hex: bool) -> io::Result<()> {
-    let text = if hex { const_hex::encode(bytes).into() } else { escape(bytes) };
-    out.write_all(text.as_bytes())
+/// Spells a key or a value as part of a line.
+pub(crate) fn field(bytes: &[u8], hex: bool) -> Cow<'_, str> {
+    if hex { const_hex::encode(bytes).into() } else { escape(bytes) }
 }

@@ -57,6 +57,7 @@ impl Bar {
                 (_, Some(_), _) => self.restyle(BYTES_OF_TOTAL, "reading"),
                 (Stage::Reading, _, Some(_)) => self.restyle(ROWS_OF_TOTAL, "reading"),
                 (Stage::Reading, _, None) => self.restyle(ROWS, "reading"),
+                (Stage::Checking, ..) => self.restyle(SPINNER, "checking"),
                 (Stage::Verifying, ..) => self.restyle(ROWS_OF_TOTAL, "verifying"),
                 _ => self.restyle(SPINNER, "storing"),
             }

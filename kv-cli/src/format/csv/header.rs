@@ -20,7 +20,11 @@ impl Column {
     }
 
     pub(super) fn named(name: &[u8]) -> Option<Self> {
-        Self::ALL.into_iter().find(|column| name.eq_ignore_ascii_case(column.name().as_bytes()))
+        Self::ALL.into_iter().find(|column| column.is_called(name))
+    }
+
+    pub(super) fn is_called(self, name: &[u8]) -> bool {
+        name.eq_ignore_ascii_case(self.name().as_bytes())
     }
 }
 
@@ -55,7 +59,7 @@ impl Header {
     }
 
     pub(super) fn count(&self, column: Column) -> usize {
-        self.names.iter().filter(|name| Column::named(name) == Some(column)).count()
+        self.names.iter().filter(|name| column.is_called(name)).count()
     }
 }
 

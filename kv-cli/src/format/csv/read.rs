@@ -51,7 +51,7 @@ fn read_header(input: &mut Input<'_>, sink: &mut Sink<'_>, given: Option<u8>) ->
 
     for name in header.names.iter().filter(|name| !name.is_empty() && Column::named(name).is_none())
     {
-        sink.meter.warn(format!("column {} was ignored", excerpt(name)));
+        sink.meter.warn_by_name(format!("column {} was ignored", excerpt(name)));
     }
     if header.spaced {
         let warning = "as in the header, one space after each separator was dropped; --delimiter \
@@ -161,6 +161,9 @@ impl Row {
             unescape(bucket)?;
             self.columns.contains(&Some(Column::Bucket)).then_some(&bucket[..])
         };
+        if named.is_none() && Column::Key.is_called(key) && Column::Value.is_called(value) {
+            sink.meter.warn("a row looks like a second header, and was stored as data".into());
+        }
         let encoding = named.unwrap_or(self.usual);
         for cell in [&mut *key, &mut *value] {
             match encoding {

@@ -88,7 +88,7 @@ impl Record {
         let stem = self.name.strip_suffix(b"_hex");
         let is_known = |(name, _): &(&str, _)| name.as_bytes() == stem.unwrap_or(&self.name);
         let Some((name, member)) = MEMBERS.into_iter().zip(&mut self.members).find(is_known) else {
-            sink.meter.warn(format!("member {} was ignored", excerpt(&self.name)));
+            sink.meter.warn_by_name(format!("member {} was ignored", excerpt(&self.name)));
             return match read_value(input, &mut self.scratch, self.ignored_limit)? {
                 Token::TooLong => too_long("ignored member", self.ignored_limit),
                 _ => Ok(()),

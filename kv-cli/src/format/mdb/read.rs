@@ -35,8 +35,10 @@ pub(crate) fn read(
         let mut rows = Rows { input, header: &header, keeps_order, doubtful, scratch };
         rows.read(sink)?;
         if rows.doubtful.get() {
-            sink.meter
-                .warn(format!("{} has backslashes, read as escapes; {OLD_DUMP}", header.title()));
+            sink.meter.warn_by_name(format!(
+                "{} has backslashes, read as escapes; {OLD_DUMP}",
+                header.title()
+            ));
         }
     }
     Ok(())

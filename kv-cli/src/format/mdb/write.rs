@@ -6,6 +6,8 @@ use crate::{format, hex};
 
 /// `mdb_load` reads header lines of up to 4 KiB.
 const METADATA_PER_LINE: usize = 1024;
+/// Half of what a process can address on x86-64.
+const MAX_MAP_SIZE: u64 = 1 << 46;
 
 pub(crate) struct Writer {
     printable: bool,
@@ -15,8 +17,9 @@ pub(crate) struct Writer {
 impl Writer {
     pub(crate) fn new(printable: bool, size: Estimate, buckets: usize) -> Self {
         // `mdb_load` never grows its map. A map costs only address space, so this is generous.
-        let packed = size.bytes + 16 * size.keys + (16 << 10) * buckets as u64;
-        Self { printable, map_size: (8 * packed).next_power_of_two().max(1 << 30) }
+        let overhead = size.keys.saturating_mul(16).saturating_add((16 << 10) * buckets as u64);
+        let wanted = size.bytes.saturating_add(overhead).saturating_mul(8);
+        Self { printable, map_size: wanted.clamp(1 << 30, MAX_MAP_SIZE).next_power_of_two() }
     }
 
     fn push_data(&self, out: &mut Vec<u8>, bytes: &[u8]) {

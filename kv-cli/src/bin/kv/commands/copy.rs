@@ -1,11 +1,12 @@
 use std::ffi::OsString;
 
 use kv_any::Location;
-use kv_core::{Builder, Result};
+use kv_cli::CopyOptions;
+use kv_core::Result;
 
 use super::Outcome;
 use crate::progress::Bar;
-use crate::{destination, output};
+use crate::{destination, open, output};
 
 /// Copy one snapshot to a new or empty database on any engine, and verify it
 #[derive(clap::Args)]
@@ -24,14 +25,10 @@ pub(crate) struct Args {
 impl Args {
     pub(super) fn run(self) -> Result<Outcome> {
         let location = Location::parse(&self.destination)?;
-        let source = Location::parse(&self.source)?.open_with(Builder::read_only)?;
-        // redb's reads verify no checksums, and the copy would give damaged bytes fresh ones.
-        if source.path().is_some() {
-            source.check()?;
-        }
         let mut bar = Bar::new();
+        let source = open::read_only(&Location::parse(&self.source)?)?;
         let summary = destination::fill(&location, move |db| {
-            kv_cli::copy(&source, db, |progress| bar.show(progress))
+            kv_cli::copy(&source, db, &CopyOptions::default(), |progress| bar.show(progress))
         })?;
         output::summarize("copied and verified", &summary);
         Ok(Outcome::Done)

@@ -14,10 +14,10 @@ pub(crate) struct Args {
 
 impl Args {
     pub(super) fn run(self, global: Global) -> Result<Outcome> {
-        let key = global.bytes(&self.entry.key)?;
+        let (name, key) = self.entry.bucket_and_key(global)?;
         let db = self.entry.db.location()?.open_with(|builder| builder.create(false))?;
         let existed = db.transact(|tx| {
-            let bucket = tx.bucket(self.entry.bucket());
+            let bucket = tx.bucket(&name);
             let existed = bucket.contains(&key)?;
             if existed {
                 bucket.delete(&key)?;
@@ -25,6 +25,6 @@ impl Args {
             Ok(existed)
         })?;
         db.close()?;
-        Ok(if existed { Outcome::Done } else { Outcome::Failed(self.entry.missing()) })
+        Ok(if existed { Outcome::Done } else { Outcome::missing(&name, &key, global) })
     }
 }

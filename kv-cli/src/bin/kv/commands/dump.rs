@@ -36,7 +36,7 @@ impl Args {
         }
         let mut options = DumpOptions::default();
         options.format = self.format;
-        options.bucket = self.bucket.map(OsString::into_encoded_bytes);
+        options.bucket = self.bucket.map(|name| global.name(&name)).transpose()?;
         options.hex = global.hex;
         options.printable = self.printable;
 

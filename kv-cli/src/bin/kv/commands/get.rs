@@ -4,7 +4,7 @@ use kv_core::Result;
 
 use super::Outcome;
 use crate::arguments::{Entry, Global};
-use crate::output::{print, write_field};
+use crate::output::{field, print};
 
 /// Print a value's exact bytes, or exit with 1 if the key is missing
 ///
@@ -21,15 +21,15 @@ pub(crate) struct Args {
 
 impl Args {
     pub(super) fn run(self, global: Global) -> Result<Outcome> {
-        let key = global.bytes(&self.entry.key)?;
+        let (bucket, key) = self.entry.bucket_and_key(global)?;
         let tx = self.entry.db.open_read_only()?.begin_read()?;
-        let Some(value) = tx.bucket(self.entry.bucket()).get(key)? else {
-            return Ok(Outcome::Failed(self.entry.missing()));
+        let Some(value) = tx.bucket(&bucket).get(&key)? else {
+            return Ok(Outcome::missing(&bucket, &key, global));
         };
         let on_terminal = io::stdout().is_terminal();
         print(|out| {
             if global.hex || (on_terminal && !is_plain_text(&value)) {
-                write_field(out, &value, global.hex)?;
+                out.write_all(field(&value, global.hex).as_bytes())?;
             } else {
                 out.write_all(&value)?;
             }

@@ -5,6 +5,7 @@ use kv_cli::{ImportOptions, SourceKind};
 use kv_core::{Error, Result};
 
 use super::Outcome;
+use crate::arguments::Global;
 use crate::progress::Bar;
 use crate::{destination, output};
 
@@ -32,7 +33,7 @@ pub(crate) struct Args {
 }
 
 impl Args {
-    pub(super) fn run(self) -> Result<Outcome> {
+    pub(super) fn run(self, global: Global) -> Result<Outcome> {
         let Some((kind, path)) = self.source.split_once(':') else {
             return Err(Error::invalid_input(format!(
                 "say what wrote {0}, as in lmdb:{0}; the kinds are lmdb, redb, rocks, sled and \
@@ -42,10 +43,10 @@ impl Args {
         };
         let kind: SourceKind = kind.parse()?;
         let mut options = ImportOptions::default();
-        options.skip = self.skip.into_iter().map(OsString::into_encoded_bytes).collect();
+        options.skip = self.skip.iter().map(|name| global.name(name)).collect::<Result<_>>()?;
         options.reorder = self.reorder;
         if let Some(name) = self.default_bucket {
-            options.default_bucket = name.into_encoded_bytes();
+            options.default_bucket = global.name(&name)?;
         }
 
         let mut bar = Bar::new();

@@ -43,7 +43,7 @@ impl Args {
     pub(super) fn run(self, global: Global) -> Result<Outcome> {
         let mut options = LoadOptions::default();
         options.format = self.format;
-        options.bucket = self.bucket.map(OsString::into_encoded_bytes);
+        options.bucket = self.bucket.map(|name| global.name(&name)).transpose()?;
         options.encoding = self.encoding;
         options.delimiter = self.delimiter;
         options.hex = global.hex;
@@ -54,7 +54,7 @@ impl Args {
         let input =
             if is_stdin { Box::new(io::stdin().lock()) } else { open(&self.file, &mut bar)? };
         let summary = destination::fill(&self.db.location()?, move |db| {
-            kv_cli::load(db, input, &options, |progress| bar.show(progress))
+            kv_cli::load(input, db, &options, |progress| bar.show(progress))
         })?;
         output::summarize("loaded", &summary);
         Ok(Outcome::Done)

@@ -18,6 +18,7 @@ mod stats;
 use kv_core::Result;
 
 use crate::arguments::Global;
+use crate::output::field;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -44,6 +45,13 @@ pub(crate) enum Outcome {
     Failed(String),
 }
 
+impl Outcome {
+    fn missing(bucket: &[u8], key: &[u8], global: Global) -> Self {
+        let (bucket, key) = (kv_cli::escape(bucket), field(key, global.hex));
+        Self::Failed(format!("there is no key \"{key}\" in bucket \"{bucket}\""))
+    }
+}
+
 impl Command {
     pub(crate) fn run(self, global: Global) -> Result<Outcome> {
         match self {
@@ -56,7 +64,7 @@ impl Command {
             Self::Dump(args) => args.run(global),
             Self::Load(args) => args.run(global),
             Self::Copy(args) => args.run(),
-            Self::Import(args) => args.run(),
+            Self::Import(args) => args.run(global),
             Self::Check(args) => args.run(),
             #[cfg(feature = "remote")]
             Self::Serve(args) => args.run(),

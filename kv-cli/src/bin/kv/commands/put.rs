@@ -15,18 +15,20 @@ use crate::arguments::{Entry, Global};
 pub(crate) struct Args {
     #[command(flatten)]
     entry: Entry,
-    /// The value, or - to read it from standard input
+    /// The value as typed, or - to read it from standard input
     #[arg(allow_negative_numbers = true)]
     value: OsString,
 }
 
 impl Args {
     pub(super) fn run(self, global: Global) -> Result<Outcome> {
-        let (location, key) = (self.entry.db.location()?, global.bytes(&self.entry.key)?);
+        let (location, (bucket, key)) =
+            (self.entry.db.location()?, self.entry.bucket_and_key(global)?);
         // Read before opening: what writes the input may be reading this database.
-        let value =
-            if self.value == "-" { read_stdin(global)? } else { global.bytes(&self.value)? };
-        crate::destination::fill(&location, |db| db.put(self.entry.bucket(), key, value))?;
+        let text =
+            if self.value == "-" { read_stdin(global)? } else { self.value.into_encoded_bytes() };
+        let value = global.value(text)?;
+        crate::destination::fill(&location, |db| db.put(bucket, key, value))?;
         Ok(Outcome::Done)
     }
 }
@@ -45,5 +47,5 @@ fn read_stdin(global: Global) -> Result<Vec<u8>> {
         // Tools that write hexadecimal break it into lines.
         text.retain(|byte| !byte.is_ascii_whitespace());
     }
-    global.decode(text)
+    Ok(text)
 }

@@ -4,15 +4,16 @@ use kv_core::{Bucket, Query, Result};
 
 use super::Outcome;
 use crate::arguments::{Db, Global};
-use crate::output::{print, tell, write_field};
+use crate::output::{field, print, tell};
 
 /// List a bucket in key order: the key, a tab and the value
 ///
 /// A backslash, tab, line feed and carriage return are printed as \\, \t, \n and \r, and other
-/// control or non-UTF-8 bytes as \xHH.
+/// control or non-UTF-8 bytes as \xHH. Keys and bucket names can be given back in that form.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   kv scan shop fruit --prefix f
+  kv scan shop files --prefix 's3\\x00'
   kv scan shop orders --from 2025-01 --to 2025-02
   kv scan shop orders --reverse --limit 10 --keys")]
 pub(crate) struct Args {
@@ -46,7 +47,7 @@ pub(crate) struct Args {
 impl Args {
     pub(super) fn run(self, global: Global) -> Result<Outcome> {
         let tx = self.db.open_read_only()?.begin_read()?;
-        let name = self.bucket.as_encoded_bytes();
+        let name = &global.name(&self.bucket)?;
         let bucket = tx.bucket(name);
         let query = self.query(bucket, global)?;
         if !bucket.exists()? {
@@ -54,10 +55,10 @@ impl Args {
         }
         print(|out| {
             let mut line = |key: &[u8], value: Option<&[u8]>| {
-                write_field(out, key, global.hex)?;
+                out.write_all(field(key, global.hex).as_bytes())?;
                 if let Some(value) = value {
                     out.write_all(b"\t")?;
-                    write_field(out, value, global.hex)?;
+                    out.write_all(field(value, global.hex).as_bytes())?;
                 }
                 out.write_all(b"\n")?;
                 Ok(true)
@@ -74,13 +75,13 @@ impl Args {
     fn query<'tx>(&self, bucket: Bucket<'tx>, global: Global) -> Result<Query<'tx>> {
         let mut query = bucket.query().offset(self.offset.unwrap_or(0));
         if let Some(prefix) = &self.prefix {
-            query = query.prefix(global.bytes(prefix)?);
+            query = query.prefix(global.key(prefix)?);
         }
         if let Some(from) = &self.from {
-            query = query.from(global.bytes(from)?);
+            query = query.from(global.key(from)?);
         }
         if let Some(to) = &self.to {
-            query = query.to(global.bytes(to)?);
+            query = query.to(global.key(to)?);
         }
         if let Some(limit) = self.limit {
             query = query.limit(limit);

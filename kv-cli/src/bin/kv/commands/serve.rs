@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Duration;
 
 use clap::builder::RangedU64ValueParser;
-use kv_core::{Database, Result};
+use kv_core::{Builder, Database, Result};
 use kv_remote::{Server, ServerBuilder};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
@@ -56,7 +56,8 @@ fn positive() -> RangedU64ValueParser<usize> {
 
 impl Args {
     pub(super) fn run(self) -> Result<Outcome> {
-        let db = self.db.open_read_only()?;
+        // Clients come back to the same pages, so the engine keeps its whole cache.
+        let db = self.db.location()?.open_with(Builder::read_only)?;
         let stopping = Arc::new(AtomicBool::new(false));
         for signal in [SIGTERM, SIGINT] {
             // A second signal does not wait for the reads under way.
