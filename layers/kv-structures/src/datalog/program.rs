@@ -75,7 +75,8 @@ impl Predicates {
 /// )?;
 /// db.update(|tx| {
 ///     staff.define(tx, "manager", Attribute::one(Kind::Entity))?;
-///     let [ada, bob, eve] = [staff.create_entity(tx)?, staff.create_entity(tx)?, staff.create_entity(tx)?];
+///     let hire = || staff.create_entity(tx);
+///     let [ada, bob, eve] = [hire()?, hire()?, hire()?];
 ///     staff.insert(tx, bob, "manager", ada)?;
 ///     staff.insert(tx, eve, "manager", bob)?;
 ///
