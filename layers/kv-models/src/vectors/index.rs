@@ -1,8 +1,8 @@
 //! The approximate index: lists of vectors around centroids, which split as they grow.
 //!
 //! A list is a range of keys, so a search is a few sequential scans, and a write touches four keys.
-//! A list may hold as many vectors as there are lists, which keeps both near the square root of
-//! the collection's size with no retraining.
+//! A list may hold half as many vectors as there are lists, which keeps both near the square root
+//! of the collection's size with no retraining.
 
 use std::collections::BTreeMap;
 
@@ -99,7 +99,7 @@ impl<'a, 'tx> Writer<'a, 'tx> {
         let mut writer = Self { bucket, shape, metric, centroids: BTreeMap::new() };
         let vectors = || bucket.query().prefix([VECTORS]);
         let count = bucket.query().prefix([BATCHES]).count()? as usize;
-        let lists = (2 * count).isqrt().min(count.div_ceil(MIN_CAPACITY / 2));
+        let lists = (3 * count).isqrt().min(count.div_ceil(MIN_CAPACITY / 2));
 
         let (mut rng, mut sample) = (fastrand::Rng::with_seed(count as u64), Vec::new());
         vectors().walk(|_, stored| {
@@ -125,7 +125,7 @@ impl<'a, 'tx> Writer<'a, 'tx> {
             Some((&list, _)) => list,
             None => self.add_list(point.to_centroid()),
         };
-        if self.join(list, id, stored)? as usize > self.centroids.len().max(MIN_CAPACITY) {
+        if self.join(list, id, stored)? as usize > (self.centroids.len() / 2).max(MIN_CAPACITY) {
             self.split(list)?;
         }
         Ok(())
