@@ -186,7 +186,7 @@ fn sled_trees_become_buckets() -> sled::Result<()> {
 
 #[cfg(feature = "rocks")]
 mod rocks {
-    use rocksdb::{DB, Error, MergeOperands, Options};
+    use rocksdb::{DB, DBCompressionType, Error, MergeOperands, Options};
 
     use super::*;
 
@@ -209,6 +209,27 @@ mod rocks {
         source.put("k", "v")?;
         drop(source);
         assert!(import(&shell, "rocks", "") == usual());
+        Ok(())
+    }
+
+    #[test]
+    fn snappy_zstd_and_lz4_tables_are_read() -> Result<(), Error> {
+        let value = "ripe ".repeat(20_000);
+        for codec in [DBCompressionType::Lz4, DBCompressionType::Snappy, DBCompressionType::Zstd] {
+            let (shell, mut options) = (Shell::new(), options());
+            options.set_compression_type(codec);
+            let source = DB::open(&options, shell.path("source"))?;
+            source.put("fig", &value)?;
+            source.flush()?;
+            // The row has left the log, and its table is too small to hold it plain.
+            let sizes: Vec<_> = source.live_files()?.iter().map(|table| table.size).collect();
+            assert!(matches!(sizes[..], [size] if size < value.len() / 4), "{codec:?}: {sizes:?}");
+            drop(source);
+            assert!(
+                import(&shell, "rocks", "") == rows(&[["default", "fig", &value]]),
+                "{codec:?}"
+            );
+        }
         Ok(())
     }
 
