@@ -2,12 +2,13 @@
 //! form must not change.
 
 use anyhow::{Result, ensure};
-use kv_core::Bucket;
+use kv_any::Location;
+use kv_core::{Bucket, Builder};
 use xxhash_rust::xxh3::Xxh3;
 
-/// Checks the database for damage, and lists it.
+/// Opens the database read-only, checks it for damage, and lists it.
 pub(crate) fn of(url: &str) -> kv_core::Result<String> {
-    let db = kv_any::open(url)?;
+    let db = Location::parse(url)?.open_with(Builder::read_only)?;
     db.check()?;
     db.view(|tx| tx.bucket_names()?.iter().map(|name| line(name, &tx.bucket(name))).collect())
 }

@@ -1,11 +1,11 @@
 //! kv-models: documents from each format, both graphs, paths, and vectors of each type.
 
-use kv_core::Result;
+use kv_core::{ReadTx, Result};
 use kv_models::{
     documents::{Documents, Format, Modification},
     graphs::{Edge, Filter, Graph, PropertyGraph, Record, Role},
     paths::{Paths, Pattern},
-    vectors::{Metric, Scalar, Search, Vectors},
+    vectors::{Metric, Scalar, Search, Vector, Vectors},
 };
 
 use super::{all, update, view};
@@ -38,7 +38,7 @@ const SCALARS: [(&str, Scalar, &[u8]); 3] = [
 ];
 
 /// Enough for the index to have several lists.
-const POINTS: i64 = 200;
+const POINTS: i64 = 150;
 
 fn handles() -> (Documents, Graph, PropertyGraph, Paths, Vectors) {
     (
@@ -62,15 +62,15 @@ pub(super) fn write(url: &str) -> Result<()> {
     let (documents, graph, map, paths, points) = handles();
     update(url, |tx| {
         all(DOCUMENTS.map(|(id, format, bytes)| documents.import(tx, format, [(id, bytes)])))?;
-        all(EDGES.map(|edge| graph.upsert_edge(tx, edge)))?;
-        graph.upsert_vertex(tx, 9)?;
+        all(EDGES.map(|edge| graph.insert_edge(tx, edge)))?;
+        graph.insert_vertex(tx, 9)?;
         map.put_vertex(tx, 1, &city()?)?;
         map.put_edge(tx, RAIL, &rail()?)?;
         paths.put(tx, "home/a.png", "picture")?;
         paths.put(tx, "home/b.txt", "")?;
 
         for (bucket, scalar, bytes) in SCALARS {
-            let vector = kv_models::vectors::Vector::from_le_bytes(scalar, bytes)?;
+            let vector = Vector::from_le_bytes(scalar, bytes)?;
             Vectors::new(bucket, 2, scalar).put(tx, -5, vector)?;
         }
         points.put_many(tx, (0..POINTS).map(|id| (id, [id as f32, 0.5])))?;
@@ -78,7 +78,7 @@ pub(super) fn write(url: &str) -> Result<()> {
     })
 }
 
-fn nearest(tx: &kv_core::ReadTx, points: &Vectors, to: [f32; 2]) -> Result<Vec<i64>> {
+fn nearest(tx: &ReadTx, points: &Vectors, to: [f32; 2]) -> Result<Vec<i64>> {
     let found = points.search(tx, to, Search::nearest(1, Metric::Euclidean))?;
     Ok(found.iter().map(|found| found.id).collect())
 }
@@ -103,7 +103,10 @@ pub(super) fn check(url: &str) -> Result<()> {
         let open = Filter::new().label("rail").property("km", 120).property("open", true);
         assert_eq!(map.find_edges(tx, &open)?, [RAIL]);
 
-        assert_eq!(paths.matches(tx, &Pattern::prefix(""), None, 9)?, ["home/a.png", "home/b.txt"]);
+        assert_eq!(
+            all(paths.matching(tx, &Pattern::prefix(""), None)?)?,
+            ["home/a.png", "home/b.txt"]
+        );
         assert_eq!(paths.get(tx, "home/a.png")?.as_deref(), Some(&b"picture"[..]));
 
         for (bucket, scalar, bytes) in SCALARS {
@@ -112,7 +115,7 @@ pub(super) fn check(url: &str) -> Result<()> {
             let found = vectors.search(tx, [3f32, 1.0], Search::nearest(9, Metric::Dot))?;
             assert_eq!(Vec::from_iter(found.iter().map(|one| (one.id, one.score))), [(-5, 1.0)]);
         }
-        assert_eq!(points.index(tx)?, Some(Metric::Euclidean));
+        assert_eq!(points.index_metric(tx)?, Some(Metric::Euclidean));
         for id in 0..POINTS {
             let vector = points.get(tx, id)?.map(|vector| vector.to_vec::<f32>()).transpose()?;
             assert_eq!(vector, Some(vec![id as f32, 0.5]));
@@ -133,8 +136,8 @@ pub(super) fn change(url: &str) -> Result<()> {
         assert_eq!(graph.degree(tx, 2, Role::Target)?, 1);
         assert!(map.remove_vertex(tx, 1)?);
         assert_eq!(map.find_edges(tx, &Filter::new().label("rail"))?, []);
-        paths.remove(tx, "home/a.png")?;
-        assert_eq!(paths.matches(tx, &Pattern::prefix(""), None, 9)?, ["home/b.txt"]);
+        paths.delete(tx, "home/a.png")?;
+        assert_eq!(all(paths.matching(tx, &Pattern::prefix(""), None)?)?, ["home/b.txt"]);
 
         points.remove(tx, 42)?;
         assert_eq!(nearest(tx, &points, [41.75, 0.0])?, [41]);

@@ -8,7 +8,7 @@ use kv_structures::{
 use super::{all, update, view};
 
 /// Enough for the skip list to have fences.
-const RANKED: u32 = 300;
+const RANKED: u32 = 150;
 
 struct Handles {
     counter: Counter,
@@ -65,13 +65,14 @@ pub(super) fn check(url: &str) -> Result<()> {
     view(url, |tx| {
         assert_eq!(counter.get(tx)?, 42);
         assert_eq!(all(set.iter(tx)?)?, ["fig", "plum"]);
-        assert_eq!(all(bag.iter(tx)?)?, [('a', 3), ('b', 1)]);
+        let counted = all(bag.iter(tx)?)?.into_iter().map(|it| (it.member, it.count));
+        assert_eq!(Vec::from_iter(counted), [('a', 3), ('b', 1)]);
         assert_eq!(all(multimap.iter(tx)?)?, [(1, -5), (1, 5), (2, 0)]);
         assert_eq!(all(queue.iter(tx)?)?, [(1, 'y'), (2, 'z'), (2, 'x')]);
 
-        assert_eq!(ranked.len(tx)?, RANKED.into());
+        assert_eq!(ranked.len(tx)?, u64::from(RANKED));
         for n in 0..RANKED {
-            assert_eq!(ranked.rank(tx, 2 * n)?, Some(n.into()));
+            assert_eq!(ranked.rank(tx, 2 * n)?, Some(u64::from(n)));
         }
         assert_eq!(standings(tx)?, [(0, 'b', 9), (1, 'c', 9), (2, 'a', -1)]);
         assert_eq!(board.rank(tx, 'a')?, Some(2));

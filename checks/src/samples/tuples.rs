@@ -26,7 +26,7 @@ fn second(number: u64) -> SystemTime {
 }
 
 fn attributes() -> [(String, Attribute); 2] {
-    let (friend, name) = (Attribute::many(Kind::Reference), Attribute::one(Kind::Text).unique());
+    let (friend, name) = (Attribute::many(Kind::Entity), Attribute::one(Kind::Text).unique());
     [("friend".into(), friend), ("name".into(), name)]
 }
 
@@ -42,10 +42,11 @@ pub(super) fn write(url: &str) -> Result<()> {
         let add = Changes::new("Add").insert(("yam", 3));
         let draft = history.commit(tx, "draft", &add.at(second(20)))?;
         history.commit(tx, "main", &Changes::new("Eat").remove(("fig", 1)).at(second(30)))?;
-        history.merge(tx, "main", &Merge::new(draft, "Publish").at(second(40)))?;
+        let merged = history.merge(tx, "main", &Merge::new(draft, "Publish").at(second(40)))?;
+        assert_eq!(merged.head(), Some(CommitId(4)));
 
         all(attributes().map(|(name, attribute)| people.define(tx, &name, attribute)))?;
-        let (ada, bob) = (people.create(tx)?, people.create(tx)?);
+        let (ada, bob) = (people.create_entity(tx)?, people.create_entity(tx)?);
         people.insert(tx, ada, "name", "Ada")?;
         people.insert(tx, bob, "name", "Bob")?;
         people.insert(tx, ada, "friend", bob)?;
@@ -100,12 +101,13 @@ pub(super) fn change(url: &str) -> Result<()> {
         let eat = Changes::new("Eat").remove(("yam", 3));
         let draft = history.commit(tx, "draft", &eat.at(second(50)))?;
         assert_eq!(draft, CommitId(5));
-        history.merge(tx, "main", &Merge::new(draft, "Publish").at(second(60)))?;
+        let merged = history.merge(tx, "main", &Merge::new(draft, "Publish").at(second(60)))?;
+        assert_eq!(merged.head(), Some(CommitId(6)));
         assert_eq!(main_at(tx, second(65))?, [pair("plum", 2)]);
 
-        assert_eq!(people.create(tx)?, Entity(3));
+        assert_eq!(people.create_entity(tx)?, Entity(3));
         assert!(people.insert(tx, Entity(3), "name", "Ada").is_err(), "the name is taken");
-        assert!(people.delete(tx, Entity(2))?);
+        assert!(people.remove_entity(tx, Entity(2))?);
         assert_eq!(people.get(tx, Entity(1), "friend")?, None);
         Ok(())
     })

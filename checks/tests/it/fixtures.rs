@@ -81,6 +81,7 @@ fn the_samples_hold_every_kind_of_bucket_that_a_layer_makes() -> Result<()> {
         kinds.extend(of_layer.map(String::from));
         assert!(kinds.len() > before, "no kind starts with {start}");
     }
+    kinds.remove("kv-eosio.memory"); // The name of a WebAssembly export.
     kinds.retain(|kind| !archive.contains(&format!("\t{kind}/")));
     assert!(kinds.is_empty(), "no sample writes {kinds:?}");
     Ok(())
