@@ -84,8 +84,9 @@ impl Client {
     fn collection(&mut self) -> Result<ukv_collection_t> {
         let (mut count, mut ids, mut names) = (0, ptr::null_mut(), ptr::null_mut());
         call! {
-            ukv_collection_list, ukv_collection_list_t, db = self.db, arena = Out(&raw mut self.arena),
-            count = Out(&raw mut count), ids = Out(&raw mut ids), names = Out(&raw mut names),
+            ukv_collection_list, ukv_collection_list_t,
+            db = self.db, arena = Out(&raw mut self.arena), count = Out(&raw mut count),
+            ids = Out(&raw mut ids), names = Out(&raw mut names),
         }
         assert_eq!(count, 1);
         // SAFETY: one id and one name were listed.
@@ -110,8 +111,9 @@ impl Client {
         [source, target, id]: &[i64; 3],
     ) -> Result<()> {
         call! {
-            ukv_graph_upsert_edges, ukv_graph_upsert_edges_t, db = self.db, collections = one(&collection),
-            sources_ids = one(source), targets_ids = one(target), edges_ids = one(id),
+            ukv_graph_upsert_edges, ukv_graph_upsert_edges_t,
+            db = self.db, collections = one(&collection), sources_ids = one(source),
+            targets_ids = one(target), edges_ids = one(id),
         }
         Ok(())
     }
@@ -121,8 +123,9 @@ impl Client {
         let (mut degrees, mut edges, role) =
             (ptr::null_mut(), ptr::null_mut(), ukv_vertex_target_k);
         call! {
-            ukv_graph_find_edges, ukv_graph_find_edges_t, db = self.db, arena = Out(&raw mut self.arena),
-            tasks_count = 1, collections = one(&collection), vertices = one(&EDGE[1]), roles = one(&role),
+            ukv_graph_find_edges, ukv_graph_find_edges_t,
+            db = self.db, arena = Out(&raw mut self.arena), tasks_count = 1,
+            collections = one(&collection), vertices = one(&EDGE[1]), roles = one(&role),
             degrees_per_vertex = Out(&raw mut degrees), edges_per_vertex = Out(&raw mut edges),
         }
         // SAFETY: there is a degree for the one task.
@@ -158,16 +161,18 @@ pub(super) fn write(url: &str) -> Result<()> {
     let (document, text, path) =
         (DOCUMENT.as_ptr().cast(), c"text".as_ptr().cast(), PATH.as_ptr().cast());
     call! {
-        ukv_docs_write, ukv_docs_write_t, db = db, tasks_count = 1, collections = one(&id),
-        keys = one(DOCUMENT_KEY), values = one(&document),
+        ukv_docs_write, ukv_docs_write_t,
+        db = db, tasks_count = 1, collections = one(&id), keys = one(DOCUMENT_KEY),
+        values = one(&document),
     }
     call! {
-        ukv_paths_write, ukv_paths_write_t, db = db, collections = one(&id),
-        paths = one(&path), values_bytes = one(&text),
+        ukv_paths_write, ukv_paths_write_t,
+        db = db, collections = one(&id), paths = one(&path), values_bytes = one(&text),
     }
     call! {
-        ukv_vectors_write, ukv_vectors_write_t, db = db, collections = one(&id), keys = one(VECTOR_KEY),
-        dimensions = 4, scalar_type = ukv_vector_scalar_i8_k, vectors_starts = one(&text),
+        ukv_vectors_write, ukv_vectors_write_t,
+        db = db, collections = one(&id), keys = one(VECTOR_KEY), dimensions = 4,
+        scalar_type = ukv_vector_scalar_i8_k, vectors_starts = one(&text),
     }
     client.put_edge(id, EDGE)
 }
@@ -198,9 +203,10 @@ pub(super) fn check(url: &str) -> Result<()> {
 
     let mut vectors = ptr::null_mut();
     call! {
-        ukv_vectors_read, ukv_vectors_read_t, db = client.db, arena = Out(&raw mut client.arena),
-        tasks_count = 1, collections = collections, keys = one(VECTOR_KEY),
-        dimensions = 4, scalar_type = ukv_vector_scalar_i8_k, vectors = Out(&raw mut vectors),
+        ukv_vectors_read, ukv_vectors_read_t,
+        db = client.db, arena = Out(&raw mut client.arena), tasks_count = 1,
+        collections = collections, keys = one(VECTOR_KEY), dimensions = 4,
+        scalar_type = ukv_vector_scalar_i8_k, vectors = Out(&raw mut vectors),
     }
     // SAFETY: there are four bytes for the one task.
     assert_eq!(unsafe { copied(vectors, 4) }, b"text");

@@ -11,7 +11,7 @@ pub(crate) fn root() -> Result<PathBuf> {
     Ok(Path::new(env!("CARGO_MANIFEST_DIR")).join("..").canonicalize()?)
 }
 
-/// Returns the path and text of each file with this extension, outside hidden and build directories.
+/// Returns the path and text of each file with this extension, but for hidden and built ones.
 pub(crate) fn files(directory: &Path, extension: &str) -> Result<Vec<(PathBuf, String)>> {
     let mut found = Vec::new();
     for entry in fs::read_dir(directory)? {
