@@ -3,11 +3,12 @@
 use std::{
     collections::VecDeque,
     thread::{self, Thread},
+    time::Instant,
 };
 
-use parking_lot::{Mutex, MutexGuard};
+use parking_lot::{Condvar, Mutex, MutexGuard};
 
-use super::Request;
+use super::{Request, gathering::Gathering};
 use crate::{Result, buffer::Usage, tx::Cancel};
 
 /// The most commits in one group. A commit's place in it fits a byte.
@@ -15,7 +16,11 @@ pub(super) const MAX_GROUP: usize = 256;
 
 /// It has at most one entry for each thread that is blocked on it.
 #[derive(Default)]
-pub(super) struct Gate(Mutex<State>);
+pub(super) struct Gate {
+    state: Mutex<State>,
+    /// Wakes a leader when the last commit that it expects has arrived.
+    gathered: Condvar,
+}
 
 #[derive(Default)]
 struct State {
@@ -24,6 +29,7 @@ struct State {
     queue: VecDeque<Waiter>,
     /// Requests that a leader has committed or refused, until their threads wake.
     finished: Vec<(u64, Box<Request>)>,
+    gathering: Gathering,
 }
 
 struct Waiter {
@@ -82,7 +88,7 @@ enum Woken<'a> {
 
 impl Gate {
     pub(super) fn try_acquire(&self) -> bool {
-        let mut state = self.0.lock();
+        let mut state = self.state.lock();
         let free = state.is_free();
         state.held |= free;
         free
@@ -96,7 +102,7 @@ impl Gate {
     }
 
     pub(super) fn release(&self) {
-        let mut state = self.0.lock();
+        let mut state = self.state.lock();
         state.held = false;
         state.wake_front();
     }
@@ -118,13 +124,16 @@ impl Gate {
                 unreachable!("a waiter gets back the request that it brought")
             }
         };
+        self.gather(&mut state);
         let (seats, mut group) = state.take_followers(own.usage, room);
         drop(state);
         group.insert(0, own);
 
+        let began = Instant::now();
         commit(&mut group);
 
-        let mut state = self.0.lock();
+        let mut state = self.state.lock();
+        state.gathering.release(group.len(), began, Instant::now());
         state.finished.extend(seats.iter().map(|seat| seat.ticket).zip(group.drain(1..)));
         drop(state);
         // Followers wake first, so that those with more to write can join the next group.
@@ -133,8 +142,20 @@ impl Gate {
         group.swap_remove(0)
     }
 
+    /// Gives the writers of the last group a moment to join this one.
+    fn gather(&self, state: &mut MutexGuard<'_, State>) {
+        if let Some(deadline) = state.gathering.deadline().filter(|it| Instant::now() < *it) {
+            let is_short = |state: &mut State| state.gathering.deadline().is_some();
+            self.gathered.wait_while_until(state, is_short, deadline);
+            state.gathering.waited();
+        }
+    }
+
     fn wait(&self, request: Option<Box<Request>>, cancel: &Cancel) -> Woken<'_> {
-        let mut state = self.0.lock();
+        let mut state = self.state.lock();
+        if request.is_some() && state.gathering.arrive() {
+            self.gathered.notify_one();
+        }
         if state.is_free() {
             state.held = true;
             return Woken::Leading(state, request);

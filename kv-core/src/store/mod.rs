@@ -8,6 +8,7 @@ mod conditions;
 mod driver;
 mod encode;
 mod gate;
+mod gathering;
 mod group;
 mod history;
 mod plan;
