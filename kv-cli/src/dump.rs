@@ -53,7 +53,7 @@ pub fn dump(
     let tx = db.begin_read()?;
     let names = match &options.bucket {
         Some(name) if tx.bucket(name).exists()? => vec![name.clone()],
-        Some(name) => return Err(Error::BucketNotFound { name: name.clone() }),
+        Some(name) => return Err(Error::BucketNotFound { bucket: name.clone() }),
         None => tx.bucket_names()?,
     };
     let size = names.iter().map(|name| tx.bucket(name).query().estimate());

@@ -228,6 +228,7 @@ macro_rules! __cases {
                 every_way_to_take_an_entry_agrees,
                 hints_change_no_result,
                 a_seek_is_declined_or_exact,
+                a_walk_keeps_to_its_range_and_stops_when_told,
                 count_stops_at_its_limit,
                 get_many_answers_repeated_keys,
             ]

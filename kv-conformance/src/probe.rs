@@ -244,7 +244,7 @@ impl Engine for Behind<Arc<Box<dyn Engine>>> {
     }
 }
 
-/// Counts and estimates keep their defaults, so that their steps pass through the probe.
+/// Walks, counts and estimates keep their defaults, so that their steps pass through the probe.
 impl Snapshot for Behind<Box<dyn Snapshot>> {
     fn get(&self, key: &[u8]) -> Result<Option<Value<'_>>> {
         self.0.get(key)
@@ -284,7 +284,7 @@ impl<'a> Scan<'a> for Behind<Box<dyn Scan<'a> + 'a>, &'a Probe> {
         self.0.value_len()
     }
 
-    fn seek(&mut self, key: &[u8]) -> Result<bool> {
-        self.0.seek(key)
+    fn try_seek(&mut self, key: &[u8]) -> Result<bool> {
+        self.0.try_seek(key)
     }
 }

@@ -51,6 +51,7 @@ pub enum Error {
 
     /// Stored bytes are damaged or missing. Restore a backup.
     #[error("the database is corrupt: {source}")]
+    #[non_exhaustive]
     Corrupt {
         /// What is damaged.
         source: Cause,
@@ -58,6 +59,7 @@ pub enum Error {
 
     /// The database must be opened again, for writing, before this call can work.
     #[error("the database must be reopened for writing: {source}")]
+    #[non_exhaustive]
     NeedsRecovery {
         /// What left it in that state.
         source: Cause,
@@ -81,6 +83,7 @@ pub enum Error {
 
     /// The database belongs to another engine. Open it with that one.
     #[error("{} is a {found} database, not a {expected} one", path.display())]
+    #[non_exhaustive]
     WrongEngine {
         /// The database's directory.
         path: PathBuf,
@@ -95,6 +98,7 @@ pub enum Error {
         "{} has storage format {found}, and this release reads up to {supported}; upgrade",
         path.display()
     )]
+    #[non_exhaustive]
     NewerFormat {
         /// The database's location.
         path: PathBuf,
@@ -106,6 +110,7 @@ pub enum Error {
 
     /// The disk, a quota or a size cap is exhausted. Nothing was stored; make room and retry.
     #[error("there is no room left: {source}")]
+    #[non_exhaustive]
     Full {
         /// What ran out.
         source: Cause,
@@ -121,6 +126,7 @@ pub enum Error {
 
     /// A commit may or may not have been stored. The handle refuses writes until it is reopened.
     #[error("the commit may or may not be stored; reopen the database and look: {source}")]
+    #[non_exhaustive]
     OutcomeUnknown {
         /// The failure that hid the outcome.
         source: Cause,
@@ -128,6 +134,7 @@ pub enum Error {
 
     /// A server could not be reached. Nothing was stored; a new transaction tries again.
     #[error("the server is unavailable: {source}")]
+    #[non_exhaustive]
     Unavailable {
         /// Which server, and what went wrong.
         source: Cause,
@@ -135,6 +142,7 @@ pub enum Error {
 
     /// The operating system or the engine failed.
     #[error("{context}: {source}")]
+    #[non_exhaustive]
     Io {
         /// What was being done, and to which path.
         context: String,
@@ -147,24 +155,25 @@ pub enum Error {
     NestedWrite,
 
     /// The call needs a bucket name that is not in use.
-    #[error("bucket \"{}\" already exists", name.escape_ascii())]
+    #[error("bucket \"{}\" already exists", bucket.escape_ascii())]
+    #[non_exhaustive]
     BucketExists {
         /// The bucket's name.
-        name: Vec<u8>,
+        bucket: Vec<u8>,
     },
 
     /// The call needs a bucket that exists.
-    #[error("bucket \"{}\" does not exist", name.escape_ascii())]
+    #[error("bucket \"{}\" does not exist", bucket.escape_ascii())]
     BucketNotFound {
         /// The bucket's name.
-        name: Vec<u8>,
+        bucket: Vec<u8>,
     },
 
     /// A bucket was opened as something that it is not. See [`Layout`](crate::Layout).
-    #[error("bucket \"{}\" holds {found}, not {expected}", name.escape_ascii())]
+    #[error("bucket \"{}\" holds {found}, not {expected}", bucket.escape_ascii())]
     WrongLayout {
         /// The bucket's name.
-        name: Vec<u8>,
+        bucket: Vec<u8>,
         /// What it holds.
         found: String,
         /// What it was opened as.
@@ -173,6 +182,7 @@ pub enum Error {
 
     /// An argument or option makes no sense. The call changed nothing.
     #[error("{reason}")]
+    #[non_exhaustive]
     InvalidInput {
         /// What is wrong with it.
         reason: String,
@@ -245,7 +255,10 @@ impl Error {
     }
 
     /// Makes an [`Error::Full`] if the system ran out of room, and otherwise an [`Error::Io`].
-    pub fn from_io(context: impl fmt::Display, source: io::Error) -> Self {
+    ///
+    /// From a commit, `Full` promises that nothing was stored. Use [`io`](Self::io) where that is
+    /// not known, as after a failed sync.
+    pub fn io_or_full(context: impl fmt::Display, source: io::Error) -> Self {
         use io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
         let out_of_room = matches!(source.kind(), StorageFull | QuotaExceeded | FileTooLarge);
         let error = Self::io(context, source);
@@ -257,7 +270,7 @@ impl Error {
 /// travelled through [`io::Read`] or [`io::Write`].
 impl From<io::Error> for Error {
     fn from(error: io::Error) -> Self {
-        error.downcast().unwrap_or_else(|error| Self::from_io("I/O failed", error))
+        error.downcast().unwrap_or_else(|error| Self::io_or_full("I/O failed", error))
     }
 }
 

@@ -17,7 +17,7 @@ use crate::{Error, Result};
 /// assert!(matches!(db.put("fruit", "fig", "overripe"), Err(Error::TooLarge { .. })));
 /// # Ok::<(), Error>(())
 /// ```
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Limits {
     /// Bytes in a key: 1,900.

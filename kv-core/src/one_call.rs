@@ -137,12 +137,12 @@ fn get_in_one_trip(store: &Store, bucket: &[u8], key: &[u8]) -> Result<Option<Op
 /// assert!(db.get("users", "ada")?.is_some());
 /// # Ok::<(), kv_core::Error>(())
 /// ```
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct WriteBatch {
     writes: Vec<BatchedWrite>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 struct BatchedWrite {
     bucket: Box<[u8]>,
     key: Box<[u8]>,

@@ -37,6 +37,7 @@ pub enum WatchEvent {
 /// Receives the commits that change a bucket or prefix, in order. See [`Database::watch`].
 ///
 /// As an iterator it waits for each event, and ends when the database has closed.
+#[must_use = "dropping a watcher ends the watch"]
 pub struct Watcher(Arc<Channel>);
 
 struct Channel {
@@ -74,7 +75,8 @@ impl Database {
     /// which start with `prefix`. Each arrives once it is visible, and durable if it is to be.
     ///
     /// The channel holds 16 MiB. A writer never waits for it: what does not fit is replaced by
-    /// [`WatchEvent::Lagged`].
+    /// [`WatchEvent::Lagged`]. To make a transaction conflict with a change, use
+    /// [`watch_key`](crate::BucketMut::watch_key) instead.
     ///
     /// ```
     /// # let db = kv_core::Database::in_memory();

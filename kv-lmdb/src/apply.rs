@@ -5,6 +5,10 @@ use heed::{PutFlags, RwTxn};
 use kv_core::engine::{Batch, KeyRange, Write};
 
 use crate::environment::Tree;
+use crate::prefetch;
+
+/// How many puts early a value is fetched into the cache.
+const LOOK_AHEAD: usize = 4;
 
 pub(crate) fn batch(tree: Tree, txn: &mut RwTxn<'_>, batch: &Batch<'_>) -> heed::Result<()> {
     for &range in batch.deleted_ranges {
@@ -40,7 +44,9 @@ fn put_all(
         return Ok(());
     }
     let mut cursor = tree.iter_mut(txn)?;
-    for write in writes {
+    for (at, write) in writes.iter().enumerate() {
+        // Values lie in the order in which they were put, not in that of their keys.
+        prefetch::head(writes.get(at + LOOK_AHEAD).and_then(|it| it.value).unwrap_or_default());
         if let Some(value) = write.value {
             #[expect(unsafe_code, reason = "heed's only way to put through a cursor")]
             // SAFETY: the key and the value are the batch's, not bytes that this transaction lent.

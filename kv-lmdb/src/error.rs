@@ -10,7 +10,7 @@ use kv_core::Error;
 pub(crate) fn translate(error: impl Into<heed::Error>, action: &str, path: &Path) -> Error {
     let context = format!("cannot {action} {}", path.display());
     match error.into() {
-        heed::Error::Io(error) => Error::from_io(context, error),
+        heed::Error::Io(error) => Error::io_or_full(context, error),
         heed::Error::EnvAlreadyOpened => Error::Locked { path: path.to_owned() },
         heed::Error::Mdb(
             error @ (MdbError::Corrupted

@@ -15,6 +15,8 @@ mod error;
 #[cfg(feature = "lmdb")]
 mod file;
 #[cfg(feature = "lmdb")]
+mod prefetch;
+#[cfg(feature = "lmdb")]
 mod sharing;
 #[cfg(feature = "lmdb")]
 mod snapshot;
@@ -24,6 +26,7 @@ mod store;
 #[cfg(feature = "lmdb")]
 pub use backend::{Lmdb, open};
 pub use kv_core;
+#[doc(no_inline)]
 pub use kv_core::*;
 
 #[cfg(all(doctest, feature = "lmdb"))]

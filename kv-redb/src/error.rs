@@ -38,7 +38,7 @@ fn translate(error: redb::Error, action: &str, path: &Path) -> Error {
             ErrorKind::InvalidData | ErrorKind::UnexpectedEof => {
                 Error::corrupt(Error::io(context, error))
             }
-            _ => Error::from_io(context, error),
+            _ => Error::io_or_full(context, error),
         },
         Redb::DatabaseAlreadyOpen | Redb::LockProtocolMismatch => {
             Error::Locked { path: path.to_owned() }

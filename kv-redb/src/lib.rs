@@ -22,6 +22,7 @@ mod store;
 #[cfg(feature = "redb")]
 pub use backend::{Redb, open};
 pub use kv_core;
+#[doc(no_inline)]
 pub use kv_core::*;
 
 #[cfg(all(doctest, feature = "redb"))]

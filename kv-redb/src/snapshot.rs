@@ -49,15 +49,19 @@ impl Snapshot for RedbSnapshot {
         direction: Direction,
         _hints: ScanHints,
     ) -> Result<Box<dyn Scan<'_> + '_>> {
-        let (near_bound, far_bound) = match direction {
-            Direction::Forward => (range.start, range.end),
-            Direction::Backward => (range.end, range.start),
-        };
-        // A cursor stands between keys, so the gap below a bound serves both directions.
-        let cursor =
-            guarded("read", &self.path, || Ok(self.table.lower_bound(Included(near_bound))?))?;
-        let far_bound = SmallVec::from_slice(far_bound);
-        Ok(Box::new(RedbScan { snapshot: self, cursor, direction, far_bound, current: None }))
+        Ok(Box::new(RedbScan::new(self, range, direction)?))
+    }
+
+    fn walk(
+        &self,
+        range: KeyRange<'_>,
+        direction: Direction,
+        _hints: ScanHints,
+        visit: &mut dyn FnMut(&[u8], &[u8]) -> bool,
+    ) -> Result<()> {
+        let mut scan = RedbScan::new(self, range, direction)?;
+        while scan.step()? && visit(scan.key(), scan.value()) {}
+        Ok(())
     }
 }
 
@@ -69,7 +73,20 @@ struct RedbScan<'a> {
     current: Option<(AccessGuard<'a, Bytes>, AccessGuard<'a, Bytes>)>,
 }
 
-impl RedbScan<'_> {
+impl<'a> RedbScan<'a> {
+    #[inline]
+    fn new(snapshot: &'a RedbSnapshot, range: KeyRange<'_>, direction: Direction) -> Result<Self> {
+        let (near_bound, far_bound) = match direction {
+            Direction::Forward => (range.start, range.end),
+            Direction::Backward => (range.end, range.start),
+        };
+        // A cursor stands between keys, so the gap below a bound serves both directions.
+        let seek = || Ok(snapshot.table.lower_bound(Included(near_bound))?);
+        let cursor = guarded("read", &snapshot.path, seek)?;
+        let far_bound = SmallVec::from_slice(far_bound);
+        Ok(Self { snapshot, cursor, direction, far_bound, current: None })
+    }
+
     #[inline]
     fn advance(&mut self) -> RedbResult<bool> {
         let forward = self.direction == Direction::Forward;

@@ -1,10 +1,19 @@
-#![cfg_attr(feature = "sled", doc = include_str!("../README.md"))]
-#![cfg_attr(not(feature = "sled"), doc = "The kv interface. Turn on `sled` for the engine.")]
-
-pub use kv_core;
-pub use kv_core::*;
+//! The kv interface on [sled](https://sled.rs) 0.34, with the snapshots and the real fsync that
+//! sled lacks.
+//!
+//! All of [`kv_core`] is re-exported, so this is the only dependency that a program needs. Start
+//! with `open`, or hand a `Sled` to [`Database::builder`] for options.
 
 #[cfg(feature = "sled")]
 mod backend;
+
 #[cfg(feature = "sled")]
 pub use backend::{Sled, open};
+pub use kv_core;
+#[doc(no_inline)]
+pub use kv_core::*;
+
+#[cfg(all(doctest, feature = "sled"))]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../../docs/engines/sled.md")]
+struct Manual;

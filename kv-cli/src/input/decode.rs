@@ -53,7 +53,7 @@ pub(super) fn to_utf8<'a>(
 }
 
 pub(super) fn unreadable(error: io::Error) -> Error {
-    Error::from_io("cannot read the input", error)
+    Error::io_or_full("cannot read the input", error)
 }
 
 fn by_label(label: &str) -> Result<&'static Encoding> {

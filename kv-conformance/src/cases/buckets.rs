@@ -129,10 +129,10 @@ pub(crate) fn a_rename_needs_a_bucket_and_a_free_name(db: &Database) -> Result<(
     store(db, "fruit", "fig=ripe")?;
     db.update(|tx| {
         tx.create_bucket("nuts")?;
-        assert_fails!(tx.rename_bucket("no", "x"), Error::BucketNotFound { name } if name == b"no");
+        assert_fails!(tx.rename_bucket("no", "x"), Error::BucketNotFound { bucket } if bucket == b"no");
         for taken in ["nuts", "fruit"] {
             let outcome = tx.rename_bucket("fruit", taken);
-            assert_fails!(outcome, Error::BucketExists { name } if name == taken.as_bytes());
+            assert_fails!(outcome, Error::BucketExists { bucket, .. } if bucket == taken.as_bytes());
         }
         Ok(())
     })?;

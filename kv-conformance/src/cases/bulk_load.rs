@@ -92,7 +92,7 @@ pub(crate) fn a_name_that_was_taken_meanwhile_fails_the_whole_load(db: &Database
     let (first, mut second) = (load_numbers(db, 0..5)?, load_numbers(db, 5..20)?);
     second.put("other", "fig", "")?;
     first.commit()?;
-    assert_fails!(second.commit(), Error::BucketExists { name } if name == b"n");
+    assert_fails!(second.commit(), Error::BucketExists { bucket, .. } if bucket == b"n");
     assert_holds_numbers(db, 5)?;
     assert_no_leftovers(db, 5)
 }

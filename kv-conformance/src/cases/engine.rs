@@ -73,11 +73,34 @@ pub(crate) fn a_seek_is_declined_or_exact(Sides { writer, reader }: &Sides) -> R
         assert_eq!(rest(&mut *open(direction)?)?.len(), "c e g".len());
         let mut scan = open(direction)?;
         for (target, expected) in seeks {
-            if !scan.seek(&in_first_bucket(target))? {
+            if !scan.try_seek(&in_first_bucket(target))? {
                 break;
             }
             assert_eq!(rest(&mut *scan)?, expected, "{direction:?} from {target:?}");
         }
+    }
+    Ok(())
+}
+
+pub(crate) fn a_walk_keeps_to_its_range_and_stops_when_told(
+    Sides { writer, reader }: &Sides,
+) -> Result<()> {
+    store(writer, "letters", "a=1 c=2 e= g=4 i=5")?;
+    let (tx, start, end) = (reader.begin_read()?, in_first_bucket("c"), in_first_bucket("i"));
+    for (direction, most, expected) in [
+        (Direction::Forward, 9, "c=2 e= g=4"),
+        (Direction::Backward, 9, "g=4 e= c=2"),
+        (Direction::Forward, 2, "c=2 e="),
+        (Direction::Backward, 1, "g=4"),
+    ] {
+        let (mut seen, mut hints) = (Vec::new(), ScanHints::default());
+        hints.limit = Some(1);
+        let range = KeyRange { start: &start, end: &end };
+        snapshot_of(&tx)?.walk(range, direction, hints, &mut |key, value| {
+            seen.push(format!("{}={}", text(&key[1..]), text(value)));
+            seen.len() < most
+        })?;
+        assert_eq!(seen.join(" "), expected);
     }
     Ok(())
 }

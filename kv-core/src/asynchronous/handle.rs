@@ -5,6 +5,7 @@ use async_trait::async_trait;
 use super::{
     AsyncDatabase, AsyncReadTx, AsyncWriteTx,
     offload::{DropOnPool, WaitingRoom, cancelling, pooled},
+    traits::Sealed,
     tx::{Reading, Writing},
 };
 use crate::{CancelToken, Database, ReadTx, Result, TxBuilder, WriteBatch, WriteTx};
@@ -90,6 +91,8 @@ impl AsyncHandle {
         pooled(move || work(db.get()?)).await
     }
 }
+
+impl Sealed for AsyncHandle {}
 
 #[async_trait]
 impl AsyncDatabase for AsyncHandle {

@@ -5,6 +5,9 @@ use futures_core::Stream;
 
 use crate::{Durability, Estimate, Query, Result, WriteBatch};
 
+/// Keeps other crates from implementing these traits, so that they can gain methods.
+pub trait Sealed {}
+
 /// Narrows a query over a whole bucket, as in `&|all| all.prefix("a").limit(10)`.
 pub type Select<'a> = &'a (dyn for<'tx> Fn(Query<'tx>) -> Query<'tx> + Sync + 'a);
 
@@ -13,8 +16,10 @@ pub type Entries<'tx> = Pin<Box<dyn Stream<Item = Result<(Vec<u8>, Vec<u8>)>> + 
 
 /// A database for async code. Each method does what [`Database`](crate::Database)'s of the same
 /// name does.
+///
+/// This trait and those of its transactions cannot be implemented outside this crate.
 #[async_trait]
-pub trait AsyncDatabase: Send + Sync {
+pub trait AsyncDatabase: Sealed + Send + Sync {
     /// Takes a snapshot of the latest commit.
     async fn begin_read(&self) -> Result<Box<dyn AsyncReadTx>>;
 
@@ -55,7 +60,7 @@ pub trait AsyncDatabase: Send + Sync {
 
 /// A transaction for async code. Its calls run one at a time.
 #[async_trait]
-pub trait AsyncReadTx: Send + Sync {
+pub trait AsyncReadTx: Sealed + Send + Sync {
     /// Returns the value under `key`.
     async fn get(&self, bucket: &[u8], key: &[u8]) -> Result<Option<Vec<u8>>>;
 

@@ -7,6 +7,7 @@ use futures_lite::{StreamExt, stream};
 use super::{
     AsyncReadTx, AsyncWriteTx, Entries, Select,
     offload::{DropOnPool, WaitingRoom, cancelling, pooled},
+    traits::Sealed,
 };
 use crate::{
     CancelToken, Durability, Estimate, ReadTx, Result, Value, WriteTx,
@@ -86,6 +87,8 @@ impl<T: Send + 'static, W> Drop for Offloaded<T, W> {
         self.token.cancel();
     }
 }
+
+impl<T: Send + 'static, W> Sealed for Offloaded<T, W> {}
 
 #[async_trait]
 impl<T: Borrow<ReadTx> + Send + 'static, W: Send + Sync> AsyncReadTx for Offloaded<T, W> {

@@ -21,7 +21,7 @@ use crate::{Bucket, BucketMut, Error, Result, Value};
 /// assert!(matches!(tx.bucket("jobs").settings(SET), Err(Error::WrongLayout { .. })));
 /// # Ok::<(), Error>(())
 /// ```
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Layout {
     kind: &'static str,
     version: u32,
@@ -77,7 +77,7 @@ impl<'tx> Bucket<'tx> {
         } else {
             return Ok(None);
         };
-        Err(Error::WrongLayout { name: self.name(), found, expected: layout.to_string() })
+        Err(Error::WrongLayout { bucket: self.name(), found, expected: layout.to_string() })
     }
 }
 

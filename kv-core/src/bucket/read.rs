@@ -63,6 +63,12 @@ impl<'tx> Bucket<'tx> {
         if let Some((snapshot, prefix)) = self.plain()? {
             return prefix.with_key(key, |key| snapshot.get(key));
         }
+        self.get_through_transaction(key)
+    }
+
+    // Kept apart, so that a plain get sets up none of its stack.
+    #[inline(never)]
+    fn get_through_transaction(&self, key: &[u8]) -> Result<Option<Value<'tx>>> {
         match self.buffered(key) {
             Ok(value) => Ok(value),
             Err(base) => Stored::open(self.tx, base, self.watched)?.get(key),
@@ -148,13 +154,21 @@ impl<'tx> Bucket<'tx> {
     /// transaction has nothing to add to the engine's answers: no writes, options or watching.
     #[inline(always)]
     pub(crate) fn plain(&self) -> Result<Option<(&'tx dyn Snapshot, Prefix)>> {
+        let known = self.tx.slots.borrow().plain(self.slot);
+        match known.map_or_else(|| self.find_plain(), |prefix| Ok(Some(prefix)))? {
+            Some(prefix) => Ok(Some((self.tx.view()?.snapshot(), prefix))),
+            None => Ok(None),
+        }
+    }
+
+    fn find_plain(&self) -> Result<Option<Prefix>> {
         let tx = self.tx;
         self.check()?;
         if tx.buffer.is_some() || tx.reads_latest || tx.cancel.is_possible() {
             return Ok(None);
         }
-        let view = tx.view()?;
-        Ok(tx.bucket_id(view, self.slot)?.map(|id| (view.snapshot(), Prefix::bucket(id, 0))))
+        let prefix = tx.bucket_id(tx.view()?, self.slot)?.map(|id| Prefix::bucket(id, 0));
+        Ok(prefix.inspect(|prefix| tx.slots.borrow_mut().remember_plain(self.slot, *prefix)))
     }
 
     /// Reads the catalog's entry for what lies under this bucket's writes.

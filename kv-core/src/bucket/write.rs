@@ -73,6 +73,7 @@ impl<'tx> BucketMut<'tx> {
 
     /// Makes an optimistic transaction's commit fail if another changes `key` first, as reading
     /// the key would. It does so also if the transaction writes the key, or writes nothing.
+    /// To be told of changes, use [`Database::watch`](crate::Database::watch) instead.
     ///
     /// ```
     /// # let db = kv_core::Database::in_memory();
@@ -121,7 +122,7 @@ impl<'tx> BucketMut<'tx> {
     /// Returns the slot, if a bucket of this name may be created and none exists.
     pub(crate) fn vacant_slot(&self) -> Result<usize> {
         if self.exists()? {
-            return Err(Error::BucketExists { name: self.name() });
+            return Err(Error::BucketExists { bucket: self.name() });
         }
         self.writable_slot()
     }

@@ -1,3 +1,5 @@
+use std::cmp::Reverse;
+
 use crate::engine::Write;
 
 /// Sorts writes by key, and keeps only the last write of each key.
@@ -11,13 +13,12 @@ pub(crate) fn sort_keeping_last(writes: &mut Vec<Write<'_>>) {
         writes.iter().enumerate().map(|(at, write)| (head(&write.key[skip..]), at)).collect();
     order.sort_unstable_by_key(|(head, _)| *head);
 
-    let mut sorted = Vec::with_capacity(writes.len());
-    for tied in order.chunk_by_mut(|a, b| a.0 == b.0) {
-        tied.sort_unstable_by_key(|&(_, at)| (writes[at].key, at));
-        let same_key = tied.chunk_by(|a, b| writes[a.1].key == writes[b.1].key);
-        sorted.extend(same_key.filter_map(<[_]>::last).map(|&(_, at)| writes[at]));
+    for tied in order.chunk_by_mut(|a, b| a.0 == b.0).filter(|tied| tied.len() > 1) {
+        tied.sort_unstable_by_key(|&(_, at)| (writes[at].key, Reverse(at)));
     }
-    *writes = sorted;
+    order.dedup_by(|a, b| a.0 == b.0 && writes[a.1].key == writes[b.1].key);
+    // A loop that does nothing else lets its cache misses overlap.
+    *writes = order.iter().map(|&(_, at)| writes[at]).collect();
 }
 
 fn shared_prefix_len(writes: &[Write<'_>]) -> usize {

@@ -107,7 +107,7 @@ pub trait Engine: Send + Sync + 'static {
 }
 
 /// What a [`Backend`] can do. The default describes an embedded engine in a directory.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Capabilities {
     /// Where the data lives.
@@ -126,7 +126,7 @@ impl Capabilities {
 }
 
 /// Where an engine keeps its data.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Storage {
     /// In a directory, whose marker, lock and creation this crate looks after.
@@ -139,7 +139,7 @@ pub enum Storage {
 }
 
 /// Which handles may have one database open at once.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Sharing {
     /// One handle, even if it only reads.
@@ -154,7 +154,7 @@ pub enum Sharing {
 }
 
 /// What [`Backend::open`] is asked for.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct OpenOptions {
     /// The engine's own directory, canonical; or a service's address as the user gave it.
@@ -176,7 +176,7 @@ impl OpenOptions {
         self.path.to_str().ok_or_else(|| Error::invalid_input("the address is not UTF-8"))
     }
 
-    /// Returns the directory that the user opened, for errors to name.
+    /// Under [`Storage::Directory`], returns the directory that the user opened, for errors to name.
     pub fn database_path(&self) -> &Path {
         self.path.parent().unwrap_or(&self.path)
     }

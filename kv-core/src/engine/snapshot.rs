@@ -18,6 +18,20 @@ pub trait Snapshot: Send + 'static {
         hints: ScanHints,
     ) -> Result<Box<dyn Scan<'_> + '_>>;
 
+    /// Lends each entry of a range to `visit`, until it returns `false`. Override it to save the
+    /// scan's allocation, and a dynamic call for each entry.
+    fn walk(
+        &self,
+        range: KeyRange<'_>,
+        direction: Direction,
+        hints: ScanHints,
+        visit: &mut dyn FnMut(&[u8], &[u8]) -> bool,
+    ) -> Result<()> {
+        let mut scan = self.scan(range, direction, hints)?;
+        while scan.next_slices()?.is_some_and(|(key, value)| visit(key, value)) {}
+        Ok(())
+    }
+
     /// Returns the value under each key. The keys come in ascending order, and may repeat.
     fn get_many(&self, keys: &[&[u8]]) -> Result<Vec<Option<Value<'_>>>> {
         keys.iter().map(|key| self.get(key)).collect()
@@ -85,7 +99,7 @@ pub trait Scan<'a> {
     /// `key` lies within the scan's range, on either side of the current entry.
     ///
     /// Returns `false` if a new scan would be as cheap, and one is then started in its place.
-    fn seek(&mut self, _key: &[u8]) -> Result<bool> {
+    fn try_seek(&mut self, _key: &[u8]) -> Result<bool> {
         Ok(false)
     }
 
@@ -122,7 +136,7 @@ impl<'a> KeyRange<'a> {
 }
 
 /// The order of a scan.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub enum Direction {
     /// Ascending keys.
     #[default]

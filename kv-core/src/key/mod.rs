@@ -94,7 +94,7 @@ pub use error::{DecodeError, DecodeErrorKind};
 #[cfg(feature = "derive")]
 pub use kv_derive::Key;
 pub use prefix::{PrefixField, PrefixOf, StartsWith};
-pub use range::KeyRange;
+pub use range::RangeOf;
 pub use reader::Reader;
 pub use shape::Shape;
 pub use sink::{KeyBuf, Sink};

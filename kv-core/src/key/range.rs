@@ -8,14 +8,14 @@ use super::{EncodesAs, encode};
 
 /// A range of keys of type `K`: `a..b`, `a..=b`, `a..`, `..b`, `..=b`, `..`, or a pair of
 /// [`Bound`]s. The ends may be borrowed forms, as in `"a".."m"`. The trait is sealed.
-pub trait KeyRange<K>: sealed::Sealed {
+pub trait RangeOf<K>: sealed::Sealed {
     /// Returns the bytes of the range's start and of its end.
     ///
     /// ```
-    /// use kv_core::key::KeyRange;
+    /// use kv_core::key::RangeOf;
     /// use std::ops::Bound::{Included, Unbounded};
     ///
-    /// assert_eq!(KeyRange::<u16>::encode_bounds(&(258u16..)), (Included(vec![1, 2]), Unbounded));
+    /// assert_eq!(RangeOf::<u16>::encode_bounds(&(258u16..)), (Included(vec![1, 2]), Unbounded));
     /// ```
     fn encode_bounds(&self) -> (Bound<Vec<u8>>, Bound<Vec<u8>>);
 }
@@ -28,7 +28,7 @@ macro_rules! ranges {
     ($($type:ty),*) => {$(
         impl<Q> sealed::Sealed for $type {}
 
-        impl<K, Q: EncodesAs<K>> KeyRange<K> for $type {
+        impl<K, Q: EncodesAs<K>> RangeOf<K> for $type {
             fn encode_bounds(&self) -> (Bound<Vec<u8>>, Bound<Vec<u8>>) {
                 (self.start_bound().map(encode::<Q>), self.end_bound().map(encode::<Q>))
             }
@@ -41,7 +41,7 @@ ranges!((Bound<Q>, Bound<Q>));
 
 impl sealed::Sealed for RangeFull {}
 
-impl<K> KeyRange<K> for RangeFull {
+impl<K> RangeOf<K> for RangeFull {
     fn encode_bounds(&self) -> (Bound<Vec<u8>>, Bound<Vec<u8>>) {
         (Bound::Unbounded, Bound::Unbounded)
     }

@@ -43,6 +43,7 @@ const LEASE_SECONDS: u64 = 3600;
 /// assert_eq!(db.view(|tx| tx.bucket("squares").query().count())?, 1000);
 /// # Ok::<(), kv_core::Error>(())
 /// ```
+#[must_use = "dropping a load discards it"]
 pub struct BulkLoad {
     db: Database,
     target: Target,
@@ -190,7 +191,7 @@ impl BulkLoad {
         let Target { store, buckets, leased_until } = &mut self.target;
         check_len("bucket name", name, store.limits.bucket_name)?;
         if self.db.view(|tx| tx.bucket(name).exists())? {
-            return Err(Error::BucketExists { name: name.into() });
+            return Err(Error::BucketExists { bucket: name.into() });
         }
         let mut id = 0;
         store.maintain(|plan| {

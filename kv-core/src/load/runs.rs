@@ -21,7 +21,7 @@ pub(super) struct Runs {
 }
 
 fn failed(error: io::Error) -> Error {
-    Error::from_io("cannot use the bulk load's temporary file", error)
+    Error::io_or_full("cannot use the bulk load's temporary file", error)
 }
 
 impl Runs {

@@ -191,7 +191,7 @@ fn is_on_read_only_mount(directory: &Path) -> bool {
 }
 
 fn failed(action: &str, path: &Path) -> impl FnOnce(io::Error) -> Error {
-    move |error| Error::from_io(format!("cannot {action} {}", path.display()), error)
+    move |error| Error::io_or_full(format!("cannot {action} {}", path.display()), error)
 }
 
 /// Creates a directory and its missing parents so that a power cut cannot take them away.

@@ -115,7 +115,7 @@ impl Builder {
             Storage::Directory => {
                 let directory = tempfile::Builder::new().prefix("kv-").tempdir();
                 let directory = directory.map_err(|error| {
-                    Error::from_io("cannot create a temporary directory", error)
+                    Error::io_or_full("cannot create a temporary directory", error)
                 })?;
                 let path = directory.path().to_owned();
                 if self.read_only {

@@ -52,7 +52,7 @@ struct OpenScan<'tx> {
 }
 
 /// Where [`Cursor::search`] left the cursor.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Search {
     /// On the key.
     Exact,
@@ -158,7 +158,7 @@ impl<'tx, M: Mode> Cursor<'tx, M> {
         if let (Some(mut scan), Bound::Included(key)) = (reusable, from)
             && key.len() <= Limits::MAX.key
             && scan.span.contains(key)
-            && scan.rows.seek(key)?
+            && scan.rows.try_seek(key)?
         {
             self.scan = Some(scan);
             return self.land();

@@ -214,14 +214,19 @@ impl<'tx, M: Mode> Query<'tx, M> {
         mut self,
         mut visit: impl for<'a> FnMut(&'a [u8], M::Lent<'a>) -> Result<bool>,
     ) -> Result<()> {
-        let mut rows = self.rows()?;
-        for _ in 0..self.selection.limit.unwrap_or(u64::MAX) {
-            let Some((key, value)) = M::lend(&mut rows)? else { break };
-            if !visit(key, value)? {
-                break;
-            }
-        }
-        Ok(())
+        // This leaves no rows under a limit of 0.
+        self.selection.settle()?;
+        let (mut remaining, mut outcome) = (self.selection.limit.unwrap_or(u64::MAX), Ok(()));
+        let failure = &mut outcome;
+        M::walk(&self.selection, &self.bucket, move |key, value| {
+            remaining -= 1;
+            let wants_more = visit(key, value).unwrap_or_else(|error| {
+                *failure = Err(error);
+                false
+            });
+            wants_more && remaining > 0
+        })?;
+        outcome
     }
 
     /// Returns a cursor over the selection, which stands on no entry yet.

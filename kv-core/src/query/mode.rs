@@ -34,7 +34,10 @@ pub(super) type Entry<'tx, M> = (Value<'tx>, <M as Mode>::Value<'tx>);
 #[expect(private_interfaces, reason = "nothing outside the crate can name the trait")]
 mod sealed {
     use super::{Entry, Mode, NoValues, Value, Values, Writable};
-    use crate::{Result, query::Rows};
+    use crate::{
+        Bucket, Result,
+        query::{Rows, Selection},
+    };
 
     pub trait Sealed: Sized + Copy {
         const NO_VALUES: bool;
@@ -43,7 +46,11 @@ mod sealed {
         where
             Self: Mode;
 
-        fn lend<'a>(rows: &'a mut Rows<'_>) -> Result<Option<(&'a [u8], Self::Lent<'a>)>>
+        fn walk(
+            selection: &Selection,
+            bucket: &Bucket<'_>,
+            visit: impl for<'a> FnMut(&'a [u8], Self::Lent<'a>) -> bool,
+        ) -> Result<()>
         where
             Self: Mode;
     }
@@ -64,10 +71,12 @@ mod sealed {
                 }
 
                 #[inline]
-                fn lend<'a>(
-                    rows: &'a mut Rows<'_>,
-                ) -> Result<Option<(&'a [u8], <Self as Mode>::Lent<'a>)>> {
-                    rows.next_slices()
+                fn walk(
+                    selection: &Selection,
+                    bucket: &Bucket<'_>,
+                    mut visit: impl for<'a> FnMut(&'a [u8], <Self as Mode>::Lent<'a>) -> bool,
+                ) -> Result<()> {
+                    selection.walk(bucket, move |key, value| visit(key, value))
                 }
             }
         )*};
@@ -84,10 +93,14 @@ mod sealed {
         }
 
         #[inline]
-        fn lend<'a>(
-            rows: &'a mut Rows<'_>,
-        ) -> Result<Option<(&'a [u8], <Self as Mode>::Lent<'a>)>> {
-            Ok(rows.step()?.then(|| (rows.key(), rows.value_len())))
+        fn walk(
+            selection: &Selection,
+            bucket: &Bucket<'_>,
+            mut visit: impl for<'a> FnMut(&'a [u8], <Self as Mode>::Lent<'a>) -> bool,
+        ) -> Result<()> {
+            let mut rows = selection.rows_of(*bucket, true)?;
+            while rows.step()? && visit(rows.key(), rows.value_len()) {}
+            Ok(())
         }
     }
 }

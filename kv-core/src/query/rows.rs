@@ -95,9 +95,9 @@ impl<'tx> Rows<'tx> {
         Ok(skipped)
     }
 
-    /// See [`Scan::seek`].
-    pub(super) fn seek(&mut self, key: &[u8]) -> Result<bool> {
-        self.prefix.map_or(Ok(false), |prefix| prefix.with_key(key, |key| self.scan.seek(key)))
+    /// See [`Scan::try_seek`].
+    pub(super) fn try_seek(&mut self, key: &[u8]) -> Result<bool> {
+        self.prefix.map_or(Ok(false), |prefix| prefix.with_key(key, |key| self.scan.try_seek(key)))
     }
 }
 

@@ -7,7 +7,7 @@ use crate::{
 
 /// Which entries a query is about, and in which order.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Selection {
+pub(crate) struct Selection {
     pub(super) span: Span,
     pub(super) match_bits: usize,
     pub(super) direction: Direction,
@@ -68,6 +68,36 @@ impl Selection {
             }
             _ => self.rows(&Source::capture(bucket)?, no_values),
         }
+    }
+
+    /// Lends the entries past the offset to `visit`. The limit is the caller's to apply.
+    #[inline]
+    pub(super) fn walk(
+        &self,
+        bucket: &Bucket<'_>,
+        mut visit: impl FnMut(&[u8], &[u8]) -> bool,
+    ) -> Result<()> {
+        let plain = bucket.plain()?.filter(|_| self.offset == 0);
+        let skip = plain.map_or(0, |(_, prefix)| prefix.bytes().len());
+        let visit =
+            &mut move |key: &[u8], value: &[u8]| visit(key.get(skip..).unwrap_or_default(), value);
+        match (plain, self.span.range()) {
+            (Some((snapshot, prefix)), Some(range)) => prefix.with_range(range, |range| {
+                snapshot.walk(range, self.direction, self.hints(false), visit)
+            }),
+            (Some(_), None) => Ok(()),
+            (None, _) => self.walk_rows(bucket, visit),
+        }
+    }
+
+    fn walk_rows(
+        &self,
+        bucket: &Bucket<'_>,
+        visit: &mut dyn FnMut(&[u8], &[u8]) -> bool,
+    ) -> Result<()> {
+        let mut rows = self.rows(&Source::capture(*bucket)?, false)?;
+        while rows.next_slices()?.is_some_and(|(key, value)| visit(key, value)) {}
+        Ok(())
     }
 
     /// Turns the offset and the limit into bounds, by reading the keys that they count.

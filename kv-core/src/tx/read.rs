@@ -26,6 +26,7 @@ use crate::{
 /// let db = kv_core::Database::in_memory();
 /// db.view(|tx| tx.bucket("fruit").put("fig", "ripe")); // it cannot write
 /// ```
+#[must_use = "a transaction ends when it is dropped"]
 pub struct ReadTx {
     pub(crate) slots: RefCell<Slots>,
     pub(crate) buffer: Option<Buffer>,

@@ -6,6 +6,7 @@ use smallvec::SmallVec;
 use super::reads::{BucketReads, ReadIndex};
 use crate::{
     Result,
+    format::Prefix,
     limits::{ENTRY_OVERHEAD, check_size},
     span::Bytes,
     store::Footprint,
@@ -18,6 +19,8 @@ struct Slot {
     name: Bytes,
     /// What the transaction's snapshot lists under the name, once it has been asked.
     id: Option<Option<u64>>,
+    /// Set once it is known that the snapshot alone answers every read of the bucket.
+    plain: Option<Prefix>,
     reads: Option<Box<BucketReads>>,
 }
 
@@ -43,7 +46,12 @@ impl Slots {
     pub(crate) fn intern(&mut self, name: &[u8]) -> usize {
         self.find(name).unwrap_or_else(|| {
             let slot = self.slots.len();
-            self.slots.push(Slot { name: Bytes::from_slice(name), id: None, reads: None });
+            self.slots.push(Slot {
+                name: Bytes::from_slice(name),
+                id: None,
+                plain: None,
+                reads: None,
+            });
             if slot >= LINEAR_SEARCH {
                 self.by_name.get_or_insert_default().insert(Bytes::from_slice(name), slot);
             }
@@ -67,6 +75,16 @@ impl Slots {
 
     pub(crate) fn remember_id(&mut self, slot: usize, id: Option<u64>) {
         self.slots[slot].id = Some(id);
+    }
+
+    #[inline]
+    pub(crate) fn plain(&self, slot: usize) -> Option<Prefix> {
+        self.slots.get(slot)?.plain
+    }
+
+    #[inline]
+    pub(crate) fn remember_plain(&mut self, slot: usize, prefix: Prefix) {
+        self.slots[slot].plain = Some(prefix);
     }
 
     /// Returns the record of a slot's reads, to add one that saw the commits up to `since`.

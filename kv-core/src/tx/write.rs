@@ -13,6 +13,7 @@ use crate::{
 ///
 /// Writes take `&self` and are buffered until [`commit`](Self::commit), so a loop can write to the
 /// bucket that it is reading. It derefs to [`ReadTx`], whose reads see those writes.
+#[must_use = "dropping a transaction rolls it back"]
 pub struct WriteTx {
     tx: ReadTx,
     durability: Durability,
@@ -91,7 +92,7 @@ impl WriteTx {
     pub fn rename_bucket(&self, from: impl AsRef<[u8]>, to: impl AsRef<[u8]>) -> Result<()> {
         let (from, to) = (self.bucket(from), self.bucket(to));
         if !from.exists()? {
-            return Err(Error::BucketNotFound { name: from.name() });
+            return Err(Error::BucketNotFound { bucket: from.name() });
         }
         self.buffer().rename(from.slot(), to.vacant_slot()?, &self.store.limits)
     }

@@ -174,8 +174,8 @@ impl<'a> Session<'a> {
 
 fn refusal_for(error: Error) -> Refusal {
     match error {
-        Error::Unavailable { source } => Refusal::new(code::UNAVAILABLE, source),
-        Error::Corrupt { source } => Refusal::new(code::CORRUPT, source),
+        Error::Unavailable { source, .. } => Refusal::new(code::UNAVAILABLE, source),
+        Error::Corrupt { source, .. } => Refusal::new(code::CORRUPT, source),
         Error::Closed => Refusal::new(code::UNAVAILABLE, error),
         Error::InvalidInput { .. } | Error::TooLarge { .. } => Refusal::new(code::INVALID, error),
         Error::SnapshotExpired => Refusal::new(code::EXPIRED, error),

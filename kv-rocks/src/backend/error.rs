@@ -30,6 +30,6 @@ pub(super) fn damaged(path: &Path, what: impl Display) -> Error {
 pub(super) fn from_io(path: &Path, error: io::Error) -> Error {
     match error.kind() {
         io::ErrorKind::NotFound => damaged(path, "it is missing"),
-        _ => Error::from_io(format_args!("cannot use {}", path.display()), error),
+        _ => Error::io_or_full(format_args!("cannot use {}", path.display()), error),
     }
 }

@@ -40,7 +40,3 @@ impl Backend for Rocks {
         Ok(Box::new(handle::Handle::open(self, options)?))
     }
 }
-
-#[cfg(doctest)]
-#[doc = include_str!("../../../docs/engines/rocks.md")]
-struct Manual;

@@ -104,7 +104,7 @@ impl<'a> Scan<'a> for RocksScan<'a, '_> {
         self.cursor.as_ref().and_then(|cursor| cursor.raw.value()).unwrap_or_default()
     }
 
-    fn seek(&mut self, key: &[u8]) -> Result<bool> {
+    fn try_seek(&mut self, key: &[u8]) -> Result<bool> {
         let Some(cursor) = &mut self.cursor else { return Ok(false) };
         cursor.seek(key);
         self.sought = true;
@@ -115,6 +115,7 @@ impl<'a> Scan<'a> for RocksScan<'a, '_> {
         Ok(self.next_slices()?.map(|(key, value)| (Value::copied(key), Value::copied(value))))
     }
 
+    #[inline]
     fn next_slices(&mut self) -> Result<Option<(&[u8], &[u8])>> {
         self.step_with(DBRawIterator::item)
     }

@@ -89,4 +89,18 @@ impl Snapshot for RocksSnapshot {
             Box::new(RocksScan::new(view, range, direction)) as Box<dyn Scan<'_> + '_>
         }))
     }
+
+    fn walk(
+        &self,
+        range: KeyRange<'_>,
+        direction: Direction,
+        _hints: ScanHints,
+        visit: &mut dyn FnMut(&[u8], &[u8]) -> bool,
+    ) -> Result<()> {
+        self.with_dependent(|_, view| {
+            let mut scan = RocksScan::new(view, range, direction);
+            while scan.next_slices()?.is_some_and(|(key, value)| visit(key, value)) {}
+            Ok(())
+        })
+    }
 }

@@ -28,6 +28,7 @@ const DELETION_WINDOW: usize = 16 << 10;
 /// # Ok::<(), kv_rocks::Error>(())
 /// ```
 #[derive(Clone, Debug)]
+#[must_use]
 pub struct Rocks {
     compression: Compression,
     bloom_bits: u32,
@@ -40,7 +41,7 @@ pub struct Rocks {
 }
 
 /// How the blocks of table files are compressed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Compression {
     /// Not at all.
@@ -67,7 +68,6 @@ impl Default for Rocks {
 
 impl Rocks {
     /// Sets the compression of new table files. LZ4 by default.
-    #[must_use]
     pub fn compression(mut self, compression: Compression) -> Self {
         self.compression = compression;
         self
@@ -75,7 +75,6 @@ impl Rocks {
 
     /// Sets the bits of Bloom filter per key, up to 100. The default, 10, lets a get skip 99% of
     /// the files that lack its key; 0 builds no filter.
-    #[must_use]
     pub fn bloom_bits(mut self, bits: u32) -> Self {
         self.bloom_bits = bits;
         self
@@ -83,7 +82,6 @@ impl Rocks {
 
     /// Sets the bytes in a block, from 256 to 1 GiB; 4 KiB by default. Larger blocks compress
     /// better and need a smaller index, and a get that misses the cache reads more.
-    #[must_use]
     pub fn block_size(mut self, bytes: usize) -> Self {
         self.block_size = bytes;
         self
@@ -91,14 +89,12 @@ impl Rocks {
 
     /// Sets the bytes in a memtable, from 64 KiB to 2 GiB; 64 MiB by default. Two may be in
     /// memory at once.
-    #[must_use]
     pub fn write_buffer_size(mut self, bytes: usize) -> Self {
         self.write_buffer_size = bytes;
         self
     }
 
     /// Sets how many flushes and compactions may run at once, from 1 to 256; 2 by default.
-    #[must_use]
     pub fn background_jobs(mut self, jobs: u32) -> Self {
         self.background_jobs = jobs;
         self
@@ -106,7 +102,6 @@ impl Rocks {
 
     /// Sets how many files are kept open, from 20 to 2²²; 512 by default, which fits the usual
     /// limit of 1,024 descriptors. Raise both for more than about 30 GB.
-    #[must_use]
     pub fn max_open_files(mut self, files: u32) -> Self {
         self.max_open_files = files;
         self
@@ -117,20 +112,18 @@ impl Rocks {
     ///
     /// A power loss can leave such a record among [`Relaxed`](kv_core::Durability::Relaxed)
     /// commits. Opening once with this off then recovers the database.
-    #[must_use]
-    pub fn strict_recovery(mut self, on: bool) -> Self {
-        self.strict_recovery = on;
+    pub fn strict_recovery(mut self, enabled: bool) -> Self {
+        self.strict_recovery = enabled;
         self
     }
 
-    /// Sets the bytes from which a commit is written straight to table files, skipping the log
-    /// and the memtable; `None`, the default, for never. Such a commit is always synced.
+    /// Writes commits of at least `bytes` straight to table files, skipping the log and the
+    /// memtable. It is off by default. Such a commit is always synced.
     ///
     /// From about 8 MiB it speeds up loads. **If the disk fails one sync of the manifest during
     /// such a commit, the database may no longer open**, so use it for data that can be loaded again.
-    #[must_use]
-    pub fn ingest_threshold(mut self, bytes: Option<usize>) -> Self {
-        self.ingest_threshold = bytes;
+    pub fn ingest_may_corrupt(mut self, bytes: usize) -> Self {
+        self.ingest_threshold = Some(bytes);
         self
     }
 

@@ -12,11 +12,12 @@ use tempfile::TempDir;
 use crate::{BUCKET, bytes_in, crash_image, engine_directory, files, fill, keys};
 
 // The whole contract again, with all but the smallest commits ingested.
-kv_conformance::suite!(kv_rocks::Rocks::default().ingest_threshold(Some(1024)));
+kv_conformance::suite!(kv_rocks::Rocks::default().ingest_may_corrupt(1024));
 
 fn open(threshold: Option<usize>) -> Result<(TempDir, Database)> {
     let directory = tempfile::tempdir()?;
-    let builder = Database::builder(Rocks::default().ingest_threshold(threshold));
+    let builder =
+        Database::builder(threshold.into_iter().fold(Rocks::default(), Rocks::ingest_may_corrupt));
     let db = builder.durability(Durability::Relaxed).open(directory.path())?;
     Ok((directory, db))
 }
@@ -96,7 +97,7 @@ fn a_leftover_link_to_a_live_table_is_removed_and_not_written_through() -> Resul
     let table = files(&directory, ".sst").pop().unwrap();
     fs::hard_link(table, engine_directory(&directory).join("0.ingest"))?;
 
-    let rocks = Rocks::default().ingest_threshold(Some(50_000));
+    let rocks = Rocks::default().ingest_may_corrupt(50_000);
     let db = Database::builder(rocks).open(directory.path())?;
     assert!(files(&directory, ".ingest").is_empty());
     fill(&db, 1000..2000)?;

@@ -19,8 +19,8 @@ const SPLIT: u8 = 1;
 
 #[inline]
 pub(super) fn has_run(key: &[u8]) -> bool {
-    // Few keys get past the first test, which has no branches.
-    key.iter().map(|&byte| usize::from(byte == 0xff)).sum::<usize>() >= LONGEST_RUN
+    // Any run covers the last byte of one of these chunks, and few keys get past that test.
+    key.as_chunks::<LONGEST_RUN>().0.iter().any(|chunk| chunk[LONGEST_RUN - 1] == 0xff)
         && key.windows(LONGEST_RUN).any(|run| run == [0xff; LONGEST_RUN])
 }
 
@@ -151,6 +151,14 @@ mod tests {
             assert_eq!(unescape(&escaped), a);
             assert!(!escaped.windows(4).any(|run| run == [0xff; 4]));
             assert!(*escaped < PIECE_PREFIX[..]);
+        }
+    }
+
+    #[test]
+    fn a_run_is_found_wherever_it_lies() {
+        for (before, after) in (0..8).flat_map(|before| (0..8).map(move |after| (before, after))) {
+            let key = |run| [vec![0; before], vec![0xff; run], vec![0; after]].concat();
+            assert!(has_run(&key(LONGEST_RUN)) && !has_run(&key(LONGEST_RUN - 1)));
         }
     }
 

@@ -29,7 +29,7 @@ pub(super) fn from_io(path: &Path, error: std::io::Error) -> Error {
     match error.kind() {
         ErrorKind::NotFound => damaged(path, "it is missing"),
         ErrorKind::UnexpectedEof => damaged(path, "a file is cut short"),
-        _ => Error::from_io(format_args!("sled failed in {}", path.display()), error),
+        _ => Error::io_or_full(format_args!("sled failed in {}", path.display()), error),
     }
 }
 

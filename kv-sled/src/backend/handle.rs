@@ -28,7 +28,6 @@ pub(super) struct Handle {
     shared: Arc<Shared>,
     watchdog: Watchdog,
     state: Mutex<State>,
-    checkpoint_on_close: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -72,12 +71,7 @@ impl Handle {
             journal::roll_back(&store)?;
             State::Unwritten
         };
-        Ok(Self {
-            shared: Arc::new(Shared { store, history }),
-            watchdog,
-            state: Mutex::new(state),
-            checkpoint_on_close: tuning.checkpoint_on_close,
-        })
+        Ok(Self { shared: Arc::new(Shared { store, history }), watchdog, state: Mutex::new(state) })
     }
 }
 
@@ -105,14 +99,15 @@ impl Engine for Handle {
     }
 
     fn close(self: Box<Self>) -> Result<()> {
-        let Self { shared, watchdog, state, checkpoint_on_close } = *self;
+        let Self { shared, watchdog, state } = *self;
         let synced = shared.store.sync();
         drop(watchdog);
         let Some(Shared { store, .. }) = Arc::into_inner(shared) else { return synced };
         let config = Store::config(store.directory());
         synced.and(store.close())?;
-        if checkpoint_on_close && state.into_inner() == State::Written {
-            // sled saves its page table only as it opens.
+        if state.into_inner() == State::Written {
+            // sled saves its page table only as it opens. Without one, it would take damage to the
+            // closed files for a crash.
             Store::open(&config)?.close()?;
         }
         Ok(())

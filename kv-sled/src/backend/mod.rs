@@ -47,33 +47,22 @@ pub fn open(path: impl AsRef<Path>) -> Result<Database> {
 /// # Ok::<(), kv_sled::Error>(())
 /// ```
 #[derive(Clone, Debug)]
+#[must_use]
 pub struct Sled {
     upkeep_interval: Duration,
-    checkpoint_on_close: bool,
 }
 
 impl Default for Sled {
     fn default() -> Self {
-        Self { upkeep_interval: Duration::from_millis(500), checkpoint_on_close: true }
+        Self { upkeep_interval: Duration::from_millis(500) }
     }
 }
 
 impl Sled {
     /// Sets how often sled's own thread writes its buffer out and reclaims space: 500 ms by
     /// default, and from 1 ms to an hour, or opening fails. It has no bearing on durability.
-    #[must_use]
     pub fn upkeep_interval(mut self, interval: Duration) -> Self {
         self.upkeep_interval = interval;
-        self
-    }
-
-    /// Sets whether closing saves sled's page table. On by default.
-    ///
-    /// That reads what the handle wrote, which the next opening would otherwise do. Without it,
-    /// damage to the closed files looks like a crash, and commits can be lost with no error.
-    #[must_use]
-    pub fn checkpoint_on_close(mut self, on: bool) -> Self {
-        self.checkpoint_on_close = on;
         self
     }
 }
@@ -91,7 +80,3 @@ impl Backend for Sled {
         Ok(Box::new(handle::Handle::open(self, options)?))
     }
 }
-
-#[cfg(doctest)]
-#[doc = include_str!("../../../docs/engines/sled.md")]
-struct Manual;

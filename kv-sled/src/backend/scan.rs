@@ -47,8 +47,10 @@ impl<'a> SledScan<'a> {
         hints: ScanHints,
     ) -> Self {
         let (start, end) = (IVec::from(&*escape(range.start)), IVec::from(&*escape(range.end)));
-        let entries = snapshot.shared.store.db.range::<&IVec, _>(&start..&end);
-        let forward = direction == Direction::Forward;
+        let (db, forward) = (&snapshot.shared.store.db, direction == Direction::Forward);
+        // sled would compare a far bound twice for each entry.
+        let entries =
+            if forward { db.range::<&IVec, _>(&start..) } else { db.range::<&IVec, _>(..&end) };
         let (position, stop) = if forward { (start, end) } else { (end, start) };
         Self {
             snapshot,
@@ -64,7 +66,7 @@ impl<'a> SledScan<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn next_in_sled(&mut self) -> Result<Option<(IVec, IVec)>> {
         if let Some(entry) = self.ahead.take() {
             return Ok(Some(entry));
@@ -74,6 +76,8 @@ impl<'a> SledScan<'a> {
             Direction::Forward => entries.next().transpose(),
             Direction::Backward => entries.next_back().transpose(),
         })?;
+        let forward = self.direction == Direction::Forward;
+        let entry = entry.filter(|(key, _)| (**key < *self.stop) == forward);
         if entry.is_none() {
             self.entries = None;
         }
@@ -81,6 +85,7 @@ impl<'a> SledScan<'a> {
     }
 
     /// Returns the history's next key, if it is no further than sled's, or than the range's end.
+    #[inline(never)]
     fn next_in_history(&self, in_sled: Option<&IVec>) -> Option<(IVec, Seen)> {
         let bound = if self.inclusive { Bound::Included } else { Bound::Excluded };
         let in_reach = |key: &IVec| match (self.direction, in_sled) {
@@ -93,7 +98,7 @@ impl<'a> SledScan<'a> {
     }
 
     /// Moves `position` to the snapshot's next key, and returns its head.
-    #[inline]
+    #[inline(always)]
     fn advance(&mut self) -> Result<Option<IVec>> {
         loop {
             let mut in_sled = self.next_in_sled()?;
@@ -115,6 +120,7 @@ impl<'a> SledScan<'a> {
 }
 
 impl<'a> Scan<'a> for SledScan<'a> {
+    #[inline(always)]
     fn step(&mut self) -> Result<bool> {
         let Some(stored) = self.advance()? else { return Ok(false) };
         self.unescaped = has_run(&self.position).then(|| unescape(&self.position));

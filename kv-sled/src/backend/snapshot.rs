@@ -84,4 +84,16 @@ impl Snapshot for SledSnapshot {
     ) -> Result<Box<dyn Scan<'_> + '_>> {
         Ok(Box::new(SledScan::new(self, range, direction, hints)))
     }
+
+    fn walk(
+        &self,
+        range: KeyRange<'_>,
+        direction: Direction,
+        hints: ScanHints,
+        visit: &mut dyn FnMut(&[u8], &[u8]) -> bool,
+    ) -> Result<()> {
+        let mut scan = SledScan::new(self, range, direction, hints);
+        while scan.step()? && visit(scan.key(), scan.value()) {}
+        Ok(())
+    }
 }

@@ -17,17 +17,14 @@ fn page_table(database: &Path) -> OsString {
 }
 
 #[test]
-fn closing_saves_the_page_table_unless_told_not_to() -> Result<()> {
-    for checkpoint in [true, false] {
-        let directory = tempfile::tempdir()?;
-        let sled = Sled::default().checkpoint_on_close(checkpoint);
-        let db = Database::builder(sled).open(directory.path())?;
-        let at_creation = page_table(directory.path());
-        put_all(&db, &entries())?;
-        drop(db);
-        assert_eq!(page_table(directory.path()) != at_creation, checkpoint);
-        assert_eq!(kv_sled::open(&directory)?.view(contents)?, entries());
-    }
+fn closing_saves_the_page_table() -> Result<()> {
+    let directory = tempfile::tempdir()?;
+    let db = kv_sled::open(&directory)?;
+    let at_creation = page_table(directory.path());
+    put_all(&db, &entries())?;
+    drop(db);
+    assert_ne!(page_table(directory.path()), at_creation);
+    assert_eq!(kv_sled::open(&directory)?.view(contents)?, entries());
     Ok(())
 }
 

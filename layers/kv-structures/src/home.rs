@@ -4,7 +4,7 @@ use std::{fmt, ops::Bound, sync::Arc};
 
 use kv_core::{
     Bucket, BucketMut, Error, Layout, Query, ReadTx, Result, WriteTx,
-    key::{self, Decode, KeyRange, Shape},
+    key::{self, Decode, RangeOf, Shape},
     next_prefix,
 };
 
@@ -63,7 +63,7 @@ impl Home {
         &self,
         tx: &'tx ReadTx,
         prefix: &[u8],
-        range: impl KeyRange<K>,
+        range: impl RangeOf<K>,
     ) -> Result<Query<'tx>> {
         let (start, end) = range.encode_bounds();
         let [start, end] = [start, end].map(|bound| bound.map(|key| [prefix, &key].concat()));
@@ -97,7 +97,7 @@ impl Home {
             return Ok(());
         }
         Err(Error::WrongLayout {
-            name: name.clone(),
+            bucket: name.clone(),
             found: format!("{layout} of {}", stored.escape_ascii()),
             expected: format!("{layout} of {settings}"),
         })

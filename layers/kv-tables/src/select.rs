@@ -4,7 +4,7 @@ use std::{fmt, marker::PhantomData, ops::Bound};
 
 use kv_core::{
     Bucket, Iter, Query, Result,
-    key::{self, Decode, EncodesAs, KeyRange, PrefixOf},
+    key::{self, Decode, EncodesAs, PrefixOf, RangeOf},
     next_prefix,
 };
 
@@ -54,7 +54,7 @@ impl<'a, K, T> Select<'a, K, T> {
     }
 
     /// Keeps the items whose key is in `range`. A backwards range is empty.
-    pub fn range(self, range: impl KeyRange<K>) -> Self {
+    pub fn range(self, range: impl RangeOf<K>) -> Self {
         let (start, end) = range.encode_bounds();
         self.between(start, end)
     }

@@ -151,5 +151,5 @@ fn is_linked(lock: &File) -> bool {
 }
 
 fn cannot_create(path: &Path, error: io::Error) -> Error {
-    Error::from_io(format!("cannot create {}", path.display()), error)
+    Error::io_or_full(format!("cannot create {}", path.display()), error)
 }

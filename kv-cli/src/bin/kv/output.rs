@@ -27,7 +27,7 @@ impl Stdout {
         if error.kind() == ErrorKind::Interrupted {
             return error;
         }
-        Error::from_io("cannot write to standard output", error).into()
+        Error::io_or_full("cannot write to standard output", error).into()
     }
 }
 

@@ -125,7 +125,7 @@ impl Engine for Log {
             tail.file.set_len(len)?;
             let hidden = self.flaw == Flaw::SwallowsWriteErrors && tail.held_back.is_empty();
             if !hidden {
-                return Err(Error::from_io("cannot write the log", error));
+                return Err(Error::io_or_full("cannot write the log", error));
             }
             // Once is enough, and lets the case come to an end.
             tail.held_back.push(0);

@@ -288,6 +288,20 @@ impl Snapshot for MutantSnapshot {
         Ok(Box::new(MutantScan { snapshot: self, way, hints, range, unread, current, steps: 0 }))
     }
 
+    fn walk(
+        &self,
+        range: KeyRange<'_>,
+        way: Direction,
+        hints: ScanHints,
+        visit: &mut dyn FnMut(&[u8], &[u8]) -> bool,
+    ) -> Result<()> {
+        let mut scan = self.scan(range, way, hints)?;
+        while scan.step()?
+            && (visit(scan.key(), scan.value()) || self.engine.has(WalkCannotBeStopped))
+        {}
+        Ok(())
+    }
+
     fn version(&self) -> u64 {
         self.pinned().number
     }
@@ -352,7 +366,7 @@ impl<'a> Scan<'a> for MutantScan<'a> {
         if hidden { &[] } else { &self.current.1 }
     }
 
-    fn seek(&mut self, key: &[u8]) -> Result<bool> {
+    fn try_seek(&mut self, key: &[u8]) -> Result<bool> {
         let engine = &self.snapshot.engine;
         let is_behind = (key < self.key()) == (self.way == Direction::Forward);
         match engine.defect {

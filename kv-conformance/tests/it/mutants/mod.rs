@@ -20,6 +20,7 @@ enum Defect {
     OverwriteKeepsTheTail,
     GetMatchesAPrefix,
     GetManyDropsRepeats,
+    WalkCannotBeStopped,
     InclusiveEnd,
     ExclusiveStart,
     BackwardScanStartsOnItsEnd,
@@ -82,6 +83,7 @@ fn first_failure(defect: Defect, group: &str) -> Option<String> {
 #[case::overwrite_keeps_the_tail(OverwriteKeepsTheTail, "entries")]
 #[case::get_matches_a_prefix(GetMatchesAPrefix, "entries")]
 #[case::get_many_drops_repeats(GetManyDropsRepeats, "engine")]
+#[case::walk_cannot_be_stopped(WalkCannotBeStopped, "engine")]
 #[case::inclusive_end(InclusiveEnd, "queries")]
 #[case::exclusive_start(ExclusiveStart, "queries")]
 #[case::backward_scan_starts_on_its_end(BackwardScanStartsOnItsEnd, "queries")]

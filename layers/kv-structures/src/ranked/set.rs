@@ -1,6 +1,6 @@
 use kv_core::{
     Query, ReadTx, Result, WriteTx,
-    key::{EncodesAs, Key, KeyBuf, KeyRange},
+    key::{EncodesAs, Key, KeyBuf, RangeOf},
 };
 
 use super::skip_list::{self, MEMBERS};
@@ -93,7 +93,7 @@ impl<K: Key> RankedSet<K> {
     }
 
     /// Returns the members in `range`, in order.
-    pub fn range<'tx>(&self, tx: &'tx ReadTx, range: impl KeyRange<K>) -> Result<Entries<'tx, K>> {
+    pub fn range<'tx>(&self, tx: &'tx ReadTx, range: impl RangeOf<K>) -> Result<Entries<'tx, K>> {
         Ok(members(self.home.select(tx, &MEMBERS, range)?))
     }
 }

@@ -1,6 +1,6 @@
 use kv_core::{
     ReadTx, Result, WriteTx,
-    key::{EncodesAs, Key, KeyBuf, KeyRange},
+    key::{EncodesAs, Key, KeyBuf, RangeOf},
 };
 
 use super::Members;
@@ -84,7 +84,7 @@ impl<K: Key> Bag<K> {
     pub fn range<'tx>(
         &self,
         tx: &'tx ReadTx,
-        range: impl KeyRange<K>,
+        range: impl RangeOf<K>,
     ) -> Result<Entries<'tx, Counted<K>>> {
         let query = self.home.select(tx, &[], range)?;
         Ok(Entries::new(query, 0, |key, count| counted(key, stored(count)?)))
@@ -94,7 +94,7 @@ impl<K: Key> Bag<K> {
     pub fn members<'tx>(
         &self,
         tx: &'tx ReadTx,
-        range: impl KeyRange<K>,
+        range: impl RangeOf<K>,
     ) -> Result<Members<'tx, Counted<K>>> {
         let query = self.home.select(tx, &[], range)?;
         Ok(Members::new(query, KeyBuf::new(), counted))

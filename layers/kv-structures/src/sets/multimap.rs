@@ -1,6 +1,6 @@
 use kv_core::{
     ReadTx, Result, WriteTx,
-    key::{EncodesAs, Key, KeyBuf, KeyRange},
+    key::{EncodesAs, Key, KeyBuf, RangeOf},
 };
 
 use super::{Members, insert_key, remove_key};
@@ -92,7 +92,7 @@ impl<K: Key, V: Key> Multimap<K, V> {
         &self,
         tx: &'tx ReadTx,
         key: impl EncodesAs<K>,
-        range: impl KeyRange<V>,
+        range: impl RangeOf<V>,
     ) -> Result<Entries<'tx, V>> {
         let prefix = KeyBuf::of(&key);
         let query = self.home.select(tx, &prefix, range)?;
@@ -108,7 +108,7 @@ impl<K: Key, V: Key> Multimap<K, V> {
     pub fn range<'tx>(
         &self,
         tx: &'tx ReadTx,
-        keys: impl KeyRange<K>,
+        keys: impl RangeOf<K>,
     ) -> Result<Entries<'tx, (K, V)>> {
         Ok(Entries::new(self.home.select(tx, &[], keys)?, 0, |pair, _| stored(pair)))
     }
@@ -117,7 +117,7 @@ impl<K: Key, V: Key> Multimap<K, V> {
     pub fn members<'tx>(
         &self,
         tx: &'tx ReadTx,
-        keys: impl KeyRange<K>,
+        keys: impl RangeOf<K>,
     ) -> Result<Members<'tx, (K, V)>> {
         let query = self.home.select(tx, &[], keys)?;
         Ok(Members::new(query, KeyBuf::new(), |pair, _| stored(pair)))

@@ -1,6 +1,6 @@
 use kv_core::{
     Query, ReadTx, Result, WriteTx,
-    key::{self, EncodesAs, Key, KeyBuf, KeyRange, PrefixOf},
+    key::{self, EncodesAs, Key, KeyBuf, PrefixOf, RangeOf},
     mode::Writable,
 };
 
@@ -72,7 +72,7 @@ impl<K: Key> Set<K> {
     }
 
     /// Returns the members in `range`, in order from either end.
-    pub fn range<'tx>(&self, tx: &'tx ReadTx, range: impl KeyRange<K>) -> Result<Entries<'tx, K>> {
+    pub fn range<'tx>(&self, tx: &'tx ReadTx, range: impl RangeOf<K>) -> Result<Entries<'tx, K>> {
         Ok(Entries::new(self.home.select(tx, &[], range)?, 0, |key, _| stored(key)))
     }
 
@@ -87,11 +87,7 @@ impl<K: Key> Set<K> {
     }
 
     /// Returns the members in `range`, for a union, intersection or difference.
-    pub fn members<'tx>(
-        &self,
-        tx: &'tx ReadTx,
-        range: impl KeyRange<K>,
-    ) -> Result<Members<'tx, K>> {
+    pub fn members<'tx>(&self, tx: &'tx ReadTx, range: impl RangeOf<K>) -> Result<Members<'tx, K>> {
         let query = self.home.select(tx, &[], range)?;
         Ok(Members::new(query, KeyBuf::new(), |key, _| stored(key)))
     }

@@ -62,7 +62,7 @@ impl Args {
 }
 
 fn open(path: &Path, bar: &mut Bar) -> Result<Box<dyn Read>> {
-    let failed = |error| Error::from_io(format!("cannot read {}", path.display()), error);
+    let failed = |error| Error::io_or_full(format!("cannot read {}", path.display()), error);
     let file = File::open(path).map_err(failed)?;
     match file.metadata().map_err(failed)? {
         found if found.is_dir() => Err(Error::invalid_input(format!(

@@ -38,7 +38,9 @@ fn read_stdin(global: Global) -> Result<Vec<u8>> {
     let longest = if global.hex { 2 * limit + "\r\n".len() as u64 } else { limit };
     let mut text = Vec::new();
     let read = io::stdin().take(longest + 1).read_to_end(&mut text);
-    if read.map_err(|error| Error::from_io("cannot read standard input", error))? as u64 > longest {
+    if read.map_err(|error| Error::io_or_full("cannot read standard input", error))? as u64
+        > longest
+    {
         return Err(Error::invalid_input(format!(
             "the value is too large: the limit is {limit} bytes; store it in pieces"
         )));
