@@ -4,10 +4,8 @@
 mod etcd;
 mod fixture;
 mod listing;
+#[cfg(doctest)]
+mod manual;
 mod samples;
 
 pub use fixture::{ENGINES, Fixture, NEXT_RELEASE, RELEASES, fixtures_directory};
-
-#[cfg(doctest)]
-#[doc = include_str!("../../docs/migrating.md")]
-struct Manual;

@@ -10,8 +10,3 @@ pub use kv_core;
 #[doc(no_inline)]
 pub use kv_core::*;
 pub use location::{Location, open};
-
-// Here, as this is where the backend that the project's README uses is at hand.
-#[cfg(all(doctest, feature = "lmdb"))]
-#[doc = include_str!("../../README.md")]
-struct ProjectReadme;

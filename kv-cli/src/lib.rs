@@ -43,7 +43,3 @@ pub use format::Format;
 pub use import::{ImportOptions, SourceKind, import};
 pub use load::{LoadOptions, load};
 pub use progress::{Progress, Stage, Summary};
-
-#[cfg(doctest)]
-#[doc = include_str!("../../docs/cli.md")]
-struct Manual;

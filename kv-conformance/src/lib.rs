@@ -53,6 +53,4 @@ pub mod __private {
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
-#[doc = include_str!("../../docs/conformance.md")]
-#[doc = include_str!("../../docs/writing-a-backend.md")]
-struct Pages;
+struct Readme;

@@ -81,8 +81,3 @@ pub use watch::{WatchEvent, Watcher};
 
 /// The version of the storage format that this release writes.
 pub const FORMAT_VERSION: u32 = format::VERSION;
-
-#[cfg(doctest)]
-#[doc = include_str!("../../docs/contract.md")]
-#[doc = include_str!("../../docs/transactions.md")]
-struct Manual;

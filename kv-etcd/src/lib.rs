@@ -15,5 +15,4 @@ pub use kv_core::*;
 
 #[cfg(all(doctest, feature = "etcd"))]
 #[doc = include_str!("../README.md")]
-#[doc = include_str!("../../docs/etcd.md")]
-struct Manual;
+struct Readme;

@@ -31,5 +31,4 @@ pub use kv_core::*;
 
 #[cfg(all(doctest, feature = "lmdb"))]
 #[doc = include_str!("../README.md")]
-#[doc = include_str!("../../docs/engines/lmdb.md")]
-struct Manual;
+struct Readme;

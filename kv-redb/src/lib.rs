@@ -27,5 +27,4 @@ pub use kv_core::*;
 
 #[cfg(all(doctest, feature = "redb"))]
 #[doc = include_str!("../README.md")]
-#[doc = include_str!("../../docs/engines/redb.md")]
-struct Manual;
+struct Readme;

@@ -19,10 +19,19 @@ const GET_COPIES_UP_TO: usize = 32;
 /// copying is cheaper.
 const SCAN_COPIES_UP_TO: usize = 2048;
 
+/// How many steps early a scan fetches a value into the processor's cache.
+const LOOK_AHEAD: isize = 3;
+
 pub(crate) struct RedbSnapshot {
     pub(crate) table: Table,
     /// The directory that the user opened.
     pub(crate) path: Arc<Path>,
+}
+
+/// A hint that reads nothing, so a wrong address does no harm.
+#[inline(always)]
+fn prefetch(address: *const u8) {
+    branches::prefetch_read_data::<_, 0>(address);
 }
 
 struct Guard(OwnedAccessGuard<Bytes>);
@@ -36,10 +45,14 @@ impl AsRef<[u8]> for Guard {
 impl Snapshot for RedbSnapshot {
     fn get(&self, key: &[u8]) -> Result<Option<Value<'_>>> {
         guarded("read", &self.path, || {
-            Ok(self.table.get_owned(key)?.map(|guard| match guard.value() {
-                short if short.len() <= GET_COPIES_UP_TO => Value::copied(short),
-                _ => Value::guarded(Guard(guard)),
-            }))
+            let Some(guard) = self.table.get_owned(key)? else { return Ok(None) };
+            let value = guard.value();
+            if value.len() <= GET_COPIES_UP_TO {
+                return Ok(Some(Value::copied(value)));
+            }
+            // A leaf keeps its values apart from its keys. This one arrives while its guard is boxed.
+            prefetch(value.as_ptr());
+            Ok(Some(Value::guarded(Guard(guard))))
         })
     }
 
@@ -93,7 +106,14 @@ impl<'a> RedbScan<'a> {
         self.current = if forward { self.cursor.next()? } else { self.cursor.prev()? };
         let Some((key, value)) = &self.current else { return Ok(false) };
         // A guard on damaged offsets panics when it is read, which must happen here first.
-        value.value();
+        let value = value.value();
+        // A leaf's values lie in order, so this is where a later one is likely to start.
+        let ahead = (value.len() as isize).wrapping_mul(LOOK_AHEAD);
+        prefetch(value.as_ptr().wrapping_offset(if forward {
+            ahead
+        } else {
+            ahead.wrapping_neg()
+        }));
         Ok((key.value() < self.far_bound.as_slice()) == forward)
     }
 }

@@ -31,6 +31,4 @@ pub use {
 
 #[cfg(all(doctest, feature = "remote"))]
 #[doc = include_str!("../README.md")]
-#[doc = include_str!("../../docs/remote.md")]
-#[doc = include_str!("../../docs/protocol.md")]
-struct Manual;
+struct Readme;

@@ -15,5 +15,4 @@ pub use kv_core::*;
 
 #[cfg(all(doctest, feature = "rocks"))]
 #[doc = include_str!("../README.md")]
-#[doc = include_str!("../../docs/engines/rocks.md")]
-struct Manual;
+struct Readme;

@@ -15,5 +15,4 @@ pub use kv_core::*;
 
 #[cfg(all(doctest, feature = "sled"))]
 #[doc = include_str!("../README.md")]
-#[doc = include_str!("../../docs/engines/sled.md")]
-struct Manual;
+struct Readme;

@@ -67,7 +67,7 @@ fn old_snapshots_outlast_puts_deletes_and_range_deletes() -> Result<()> {
             readers.push((db.begin_read()?, model.clone()));
         }
         if readers.len() > random.usize(..6) {
-            readers.swap_remove(random.usize(..readers.len()));
+            drop(readers.swap_remove(random.usize(..readers.len())));
         }
         for (tx, expected) in &readers {
             assert_shows(tx, expected, &touched)?;

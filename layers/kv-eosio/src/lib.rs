@@ -34,10 +34,6 @@ pub use kv_tables::Name;
 pub use layout::{KVDISK, KVRAM};
 pub use storage::{Limits, RowChange, Storage};
 
-#[cfg(all(doctest, feature = "wasm"))]
-#[doc = include_str!("../../../docs/eosio.md")]
-struct Manual;
-
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 struct Readme;

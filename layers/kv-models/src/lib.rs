@@ -36,5 +36,4 @@ pub use error::ModelError;
 
 #[cfg(all(doctest, feature = "paths", feature = "property-graphs", feature = "vectors"))]
 #[doc = include_str!("../README.md")]
-#[doc = include_str!("../../../docs/models.md")]
-struct Manual;
+struct Readme;

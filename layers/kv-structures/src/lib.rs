@@ -74,5 +74,4 @@ pub use spatial::{Intersecting, Rect, SpatialIndex};
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
-#[doc = include_str!("../../../docs/structures.md")]
-struct Manual;
+struct Readme;

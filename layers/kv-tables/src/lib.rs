@@ -48,6 +48,4 @@ pub use table::{Index, Table, TableBuilder, drop_table, table_names};
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
-#[doc = include_str!("../../../docs/keys.md")]
-#[doc = include_str!("../../../docs/tables.md")]
-struct Manual;
+struct Readme;
