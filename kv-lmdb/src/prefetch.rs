@@ -13,7 +13,7 @@ fn lines(start: *const u8, len: usize) {
     }
 }
 
-/// Fetches the start of bytes that are about to be copied. The processor follows from there.
+/// Fetches the start of bytes that are about to be read. The processor follows from there.
 #[inline]
 pub(crate) fn head(bytes: &[u8]) {
     lines(bytes.as_ptr(), bytes.len().min(4 * CACHE_LINE));

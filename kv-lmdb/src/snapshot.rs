@@ -12,7 +12,7 @@ use kv_core::{Result, Value};
 use smallvec::SmallVec;
 
 use crate::error::{damaged, translate};
-use crate::prefetch::Leaves;
+use crate::prefetch::{self, Leaves};
 use crate::sharing::Lease;
 
 type Entry<'a> = (&'a [u8], &'a [u8]);
@@ -56,7 +56,7 @@ impl LmdbSnapshot {
 impl Snapshot for LmdbSnapshot {
     fn get(&self, key: &[u8]) -> Result<Option<Value<'_>>> {
         match self.lease.tree.get(&self.txn, key) {
-            Ok(value) => Ok(value.map(Value::borrowed)),
+            Ok(value) => Ok(value.inspect(|value| prefetch::head(value)).map(Value::borrowed)),
             Err(error) => Err(translate(error, "read", &self.lease.path)),
         }
     }

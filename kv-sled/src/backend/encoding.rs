@@ -116,13 +116,19 @@ impl<'a> Head<'a> {
 }
 
 /// A stored [`Head::Whole`], seen as its value.
-#[derive(Default)]
 pub(super) struct WholeValue(pub(super) IVec);
+
+impl WholeValue {
+    #[inline]
+    pub(super) fn within(stored: &[u8]) -> &[u8] {
+        stored.get(1..).unwrap_or_default()
+    }
+}
 
 impl AsRef<[u8]> for WholeValue {
     #[inline]
     fn as_ref(&self) -> &[u8] {
-        self.0.get(1..).unwrap_or_default()
+        Self::within(&self.0)
     }
 }
 

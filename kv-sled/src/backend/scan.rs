@@ -30,11 +30,13 @@ pub(super) struct SledScan<'a> {
     stop: IVec,
     /// The current key, if it differs from `position`.
     unescaped: Option<Vec<u8>>,
+    /// What is stored under `position`.
+    head: IVec,
     value: Current,
 }
 
 enum Current {
-    Whole(WholeValue),
+    InHead,
     Joined(Vec<u8>),
     Unread { len: usize },
 }
@@ -62,31 +64,37 @@ impl<'a> SledScan<'a> {
             inclusive: forward,
             stop,
             unescaped: None,
+            head: IVec::default(),
             value: Current::Unread { len: 0 },
         }
     }
 
+    /// Has `ahead` hold sled's next entry in the range, if there is one. Entries are large, and
+    /// passing one up through the results would cost a tenth of a scan.
     #[inline(always)]
-    fn next_in_sled(&mut self) -> Result<Option<(IVec, IVec)>> {
-        if let Some(entry) = self.ahead.take() {
-            return Ok(Some(entry));
-        }
-        let Some(entries) = &mut self.entries else { return Ok(None) };
-        let entry = self.snapshot.shared.store.call(|| match self.direction {
-            Direction::Forward => entries.next().transpose(),
-            Direction::Backward => entries.next_back().transpose(),
-        })?;
+    fn look_ahead(&mut self) -> Result<()> {
+        let Some(entries) = self.entries.as_mut().filter(|_| self.ahead.is_none()) else {
+            return Ok(());
+        };
         let forward = self.direction == Direction::Forward;
-        let entry = entry.filter(|(key, _)| (**key < *self.stop) == forward);
-        if entry.is_none() {
-            self.entries = None;
+        self.snapshot.shared.store.call(|| {
+            if let Some(entry) = if forward { entries.next() } else { entries.next_back() } {
+                self.ahead = Some(entry?);
+            }
+            Ok(())
+        })?;
+        // The first byte, of a bucket's id, usually decides.
+        let is_below = |key: &[u8], stop: &[u8]| (key.first(), key) < (stop.first(), stop);
+        if self.ahead.as_ref().is_none_or(|(key, _)| is_below(key, &self.stop) != forward) {
+            (self.ahead, self.entries) = (None, None);
         }
-        Ok(entry)
+        Ok(())
     }
 
     /// Returns the history's next key, if it is no further than sled's, or than the range's end.
     #[inline(never)]
-    fn next_in_history(&self, in_sled: Option<&IVec>) -> Option<(IVec, Seen)> {
+    fn next_in_history(&self) -> Option<(IVec, Seen)> {
+        let in_sled = self.ahead.as_ref().map(|(key, _)| key);
         let bound = if self.inclusive { Bound::Included } else { Bound::Excluded };
         let in_reach = |key: &IVec| match (self.direction, in_sled) {
             (Direction::Forward, Some(next)) => key <= next,
@@ -97,24 +105,23 @@ impl<'a> SledScan<'a> {
         shared.history.next_key(bound(&self.position), self.direction, *version, in_reach)
     }
 
-    /// Moves `position` to the snapshot's next key, and returns its head.
+    /// Moves `position` and `head` to the snapshot's next entry, and returns whether there is one.
     #[inline(always)]
-    fn advance(&mut self) -> Result<Option<IVec>> {
+    fn advance(&mut self) -> Result<bool> {
         loop {
-            let mut in_sled = self.next_in_sled()?;
+            self.look_ahead()?;
             if self.snapshot.shared.history.changed_since(self.snapshot.version)
-                && let Some((key, seen)) = self.next_in_history(in_sled.as_ref().map(|it| &it.0))
+                && let Some((key, seen)) = self.next_in_history()
             {
-                let latest = in_sled.take_if(|(next, _)| *next == key).map(|(_, head)| head);
-                (self.ahead, self.position, self.inclusive) = (in_sled, key, false);
-                match seen.or(latest) {
-                    Some(head) => return Ok(Some(head)),
-                    None => continue,
-                }
+                let latest = self.ahead.take_if(|(next, _)| *next == key).map(|(_, head)| head);
+                (self.position, self.inclusive) = (key, false);
+                let Some(head) = seen.or(latest) else { continue };
+                self.head = head;
+                return Ok(true);
             }
-            let Some((key, head)) = in_sled else { return Ok(None) };
-            (self.position, self.inclusive) = (key, false);
-            return Ok(Some(head));
+            let Some(entry) = self.ahead.take() else { return Ok(false) };
+            ((self.position, self.head), self.inclusive) = (entry, false);
+            return Ok(true);
         }
     }
 }
@@ -122,23 +129,27 @@ impl<'a> SledScan<'a> {
 impl<'a> Scan<'a> for SledScan<'a> {
     #[inline(always)]
     fn step(&mut self) -> Result<bool> {
-        let Some(stored) = self.advance()? else { return Ok(false) };
+        if !self.advance()? {
+            return Ok(false);
+        }
         self.unescaped = has_run(&self.position).then(|| unescape(&self.position));
-        self.value = match self.snapshot.shared.store.head(&self.position, &stored)? {
-            Head::Whole(_) => Current::Whole(WholeValue(stored)),
+        self.value = match self.snapshot.shared.store.head(&self.position, &self.head)? {
+            Head::Whole(_) => Current::InHead,
             Head::Split { len } if self.no_values => Current::Unread { len },
             Head::Split { len } => Current::Joined(self.snapshot.join(&self.position, len)?),
         };
         Ok(true)
     }
 
+    #[inline]
     fn key(&self) -> &[u8] {
         self.unescaped.as_deref().unwrap_or(&self.position)
     }
 
+    #[inline]
     fn value(&self) -> &[u8] {
         match &self.value {
-            Current::Whole(value) => value.as_ref(),
+            Current::InHead => WholeValue::within(&self.head),
             Current::Joined(value) => value,
             Current::Unread { .. } => &[],
         }
@@ -154,7 +165,7 @@ impl<'a> Scan<'a> for SledScan<'a> {
     fn take_value(&mut self) -> Value<'a> {
         let len = self.value_len();
         match mem::replace(&mut self.value, Current::Unread { len }) {
-            Current::Whole(value) => value.into(),
+            Current::InHead => WholeValue(mem::take(&mut self.head)).into(),
             Current::Joined(value) => value.into(),
             Current::Unread { .. } => Value::borrowed(&[]),
         }
