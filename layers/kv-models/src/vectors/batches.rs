@@ -5,7 +5,7 @@
 
 use kv_core::{Bucket, BucketMut, Result, Value};
 
-use super::keys::{self, BATCHES, VECTORS, damaged};
+use super::keys::{self, BATCHES, NEXT_BATCH, damaged};
 
 fn batch_of(bucket: &Bucket<'_>, id: i64) -> Result<Option<u64>> {
     bucket.get(keys::of_id(BATCHES, id))?.map(|batch| keys::decode_batch(&batch)).transpose()
@@ -45,26 +45,32 @@ pub(super) fn remove(bucket: &BucketMut<'_>, id: i64) -> Result<bool> {
 /// The vectors that one call adds.
 pub(super) struct Batch<'a, 'tx> {
     bucket: &'a BucketMut<'tx>,
-    number: u64,
+    /// Taken with the first new vector.
+    number: Option<u64>,
 }
 
 impl<'a, 'tx> Batch<'a, 'tx> {
-    pub(super) fn after_last(bucket: &'a BucketMut<'tx>) -> Result<Self> {
-        // Unwatched, as writers may share a number: the id is part of the key too.
-        let last = bucket.unwatched().query().prefix([VECTORS]).rev().no_values().first()?;
-        let number = match last {
-            Some((key, _)) => keys::batch_in(&key)?.checked_add(1).ok_or_else(damaged)?,
-            None => 0,
-        };
-        Ok(Self { bucket, number })
+    pub(super) fn new(bucket: &'a BucketMut<'tx>) -> Self {
+        Self { bucket, number: None }
     }
 
     /// A vector that replaces another takes its place.
-    pub(super) fn put(&self, id: i64, stored: &[u8]) -> Result<()> {
-        let earlier = batch_of(self.bucket, id)?;
-        if earlier.is_none() {
-            self.bucket.put(keys::of_id(BATCHES, id), self.number.to_be_bytes())?;
+    pub(super) fn put(&mut self, id: i64, stored: &[u8]) -> Result<()> {
+        if let Some(earlier) = batch_of(self.bucket, id)? {
+            return self.bucket.put(keys::of_vector(earlier, id), stored);
         }
-        self.bucket.put(keys::of_vector(earlier.unwrap_or(self.number), id), stored)
+        let number = self.number.map_or_else(|| self.take_number(), Ok)?;
+        self.number = Some(number);
+        self.bucket.put(keys::of_id(BATCHES, id), number.to_be_bytes())?;
+        self.bucket.put(keys::of_vector(number, id), stored)
+    }
+
+    /// Looking for the last vector instead would step over every one that was removed.
+    fn take_number(&self) -> Result<u64> {
+        // Unwatched, as writers may share a number: the id is part of the key too.
+        let next = self.bucket.unwatched().get(NEXT_BATCH)?;
+        let number = next.map_or(Ok(0), |next| keys::decode_batch(&next))?;
+        self.bucket.put(NEXT_BATCH, number.checked_add(1).ok_or_else(damaged)?.to_be_bytes())?;
+        Ok(number)
     }
 }

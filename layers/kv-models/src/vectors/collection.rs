@@ -21,7 +21,8 @@ const KIND: &str = "kv-models.vectors";
 /// The first write records the length and type. After it, every method of a handle that names
 /// others fails with [`ModelError::WrongDimensions`] or [`ModelError::WrongScalar`]. Every method
 /// fails with [`Error::WrongLayout`] if the bucket holds something else. A method that fails
-/// changes nothing. Optimistic transactions conflict if they write the same id.
+/// changes nothing. An optimistic transaction that writes an id conflicts with one that adds or
+/// removes it first.
 ///
 /// ```
 /// use kv_models::vectors::{Metric, Scalar, Search, Vectors};
@@ -131,7 +132,7 @@ impl Vectors {
         self.write(tx, |bucket| {
             let load = |metric| index::Writer::load(&bucket, self.shape, metric);
             let mut index = index::metric(&bucket)?.map(load).transpose()?;
-            let batch = Batch::after_last(&bucket)?;
+            let mut batch = Batch::new(&bucket);
             for (id, vector) in vectors {
                 let vector = vector.into();
                 self.shape

@@ -51,7 +51,7 @@ pub(super) fn remove(bucket: &BucketMut<'_>, id: i64) -> Result<()> {
 }
 
 pub(super) fn clear(bucket: &BucketMut<'_>) -> Result<()> {
-    bucket.query().from(INDEX).to([BATCHES]).delete()
+    bucket.query().from(INDEX).to(keys::NEXT_BATCH).delete()
 }
 
 fn size(bucket: &Bucket<'_>, list: u32) -> Result<u32> {
@@ -103,6 +103,9 @@ impl<'a, 'tx> Writer<'a, 'tx> {
 
         let (mut rng, mut sample) = (fastrand::Rng::with_seed(count as u64), Vec::new());
         vectors().walk(|_, stored| {
+            if count == 0 {
+                return Err(damaged());
+            }
             if rng.usize(..count) < lists * SAMPLES_PER_LIST {
                 sample.push(writer.point(stored)?);
             }

@@ -15,10 +15,12 @@ pub(super) const SIZES: u8 = 2;
 pub(super) const HOMES: u8 = 3;
 /// List number and id → a copy of the vector.
 pub(super) const MEMBERS: u8 = 4;
+/// The number of the next batch.
+pub(super) const NEXT_BATCH: [u8; 1] = [5];
 /// Id → the number of its batch.
-pub(super) const BATCHES: u8 = 5;
+pub(super) const BATCHES: u8 = 6;
 /// Batch number and id → the vector. Last, so that a new batch appends.
-pub(super) const VECTORS: u8 = 6;
+pub(super) const VECTORS: u8 = 7;
 
 #[cold]
 pub(super) fn damaged() -> Error {
@@ -49,11 +51,6 @@ pub(super) fn of_vector(batch: u64, id: i64) -> [u8; 17] {
     key[1..9].copy_from_slice(&batch.to_be_bytes());
     key[9..].copy_from_slice(&id::encode(id));
     key
-}
-
-/// The batch number in the key of a vector.
-pub(super) fn batch_in(key: &[u8]) -> Result<u64> {
-    decode_batch(key.get(1..9).unwrap_or_default())
 }
 
 pub(super) fn decode_batch(value: &[u8]) -> Result<u64> {

@@ -22,9 +22,9 @@ fn list_sizes(db: &Database) -> Vec<usize> {
     let mut members = Vec::from_iter(table(4).map(|(key, vector)| (&key[4..], &key[..4], vector)));
     members.sort();
     assert!(members.iter().map(|&(id, list, _)| (id, list)).eq(table(3)));
-    let mut vectors = Vec::from_iter(table(6).map(|(key, vector)| (&key[8..], &key[..8], vector)));
+    let mut vectors = Vec::from_iter(table(7).map(|(key, vector)| (&key[8..], &key[..8], vector)));
     vectors.sort();
-    assert!(vectors.iter().map(|&(id, batch, _)| (id, batch)).eq(table(5)));
+    assert!(vectors.iter().map(|&(id, batch, _)| (id, batch)).eq(table(6)));
     assert!(members.iter().map(|m| (m.0, m.2)).eq(vectors.iter().map(|v| (v.0, v.2))));
     assert!(table(1).map(|centroid| centroid.0).eq(table(2).map(|size| size.0)));
     let size = |(list, stored): (&[u8], &[u8])| {
@@ -79,7 +79,8 @@ fn copies_of_one_vector_split_and_removal_leaves_nothing() -> Result<()> {
     })?;
     assert!(list_sizes(&db).iter().all(|size| (30..=64).contains(size)));
     db.update(|tx| (0..300).try_for_each(|id| vectors.remove(tx, id).map(drop)))?;
-    assert_eq!(entries(&db, "v").len(), 1, "only the metric stays");
+    let left = Vec::from_iter(entries(&db, "v").into_iter().map(|(key, _)| key));
+    assert_eq!(left, [[0], [5]], "only the metric and the next batch stay");
 
     let tx = db.begin_write()?;
     vectors.put(&tx, 1, [1i8, 1])?;

@@ -67,7 +67,8 @@ fn agrees_with_sorting<T: Component + PartialEq>(component: fn(i8) -> T) {
             let expected = model.range(ids).map(|(&id, vector)| (id, vector.into()));
             assert!(found.eq(expected));
         }
-        assert_eq!(entries(&db, "v").len(), 2 * model.len());
+        let but_the_next_batch = entries(&db, "v").into_iter().filter(|(key, _)| *key != [5]);
+        assert_eq!(but_the_next_batch.count(), 2 * model.len());
         Ok(())
     });
 }
@@ -141,7 +142,7 @@ fn a_wrong_vector_is_refused_and_its_batch_stores_nothing() -> Result<()> {
 fn damage_is_an_error() -> Result<()> {
     let (db, vectors) = (Database::in_memory(), Vectors::new("v", 1, Scalar::I8));
     db.update(|tx| vectors.put(tx, 1, [1i8]))?;
-    let [(place, _), (vector, _)] = &entries(&db, "v")[..] else { panic!() };
+    let [(next_batch, _), (place, _), (vector, _)] = &entries(&db, "v")[..] else { panic!() };
     let damages: [(_, Option<&[u8]>); 4] =
         [(vector, None), (vector, Some(b"long")), (place, Some(b"short")), (place, Some(&[9; 8]))];
     for (key, value) in damages {
@@ -149,6 +150,14 @@ fn damage_is_an_error() -> Result<()> {
         value.map_or_else(|| tx.bucket("v").delete(key), |value| tx.bucket("v").put(key, value))?;
         assert!(matches!(vectors.get(&tx, 1), Err(Error::Corrupt { .. })));
         assert!(matches!(vectors.range(&tx, ..)?.next(), Some(Err(Error::Corrupt { .. }))));
+    }
+
+    let tx = db.begin_write()?;
+    tx.bucket("v").delete(place)?;
+    assert!(matches!(vectors.create_index(&tx, Metric::Dot), Err(Error::Corrupt { .. })));
+    for damaged in [&b"short"[..], &[0xff; 8]] {
+        tx.bucket("v").put(next_batch, damaged)?;
+        assert!(matches!(vectors.put(&tx, 2, [1i8]), Err(Error::Corrupt { .. })));
     }
     Ok(())
 }
