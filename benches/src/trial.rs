@@ -1,6 +1,9 @@
 //! One workload on one open store, round after round.
 
 use std::{
+    fs::File,
+    io::{self, BufReader},
+    path::Path,
     sync::{Arc, mpsc},
     thread::{self, JoinHandle},
     time::Duration,
@@ -45,8 +48,23 @@ struct OnStore<S> {
     done: u64,
 }
 
+/// Brings a closed store into the system's page cache. RocksDB evicts the files that it ingests.
+fn read_files(path: &Path) -> io::Result<()> {
+    if path.is_dir() {
+        path.read_dir()?.try_for_each(|entry| read_files(&entry?.path()))
+    } else {
+        io::copy(&mut BufReader::with_capacity(1 << 20, File::open(path)?), &mut io::sink())
+            .map(drop)
+    }
+}
+
 impl<S: Store> OnStore<S> {
     fn start(spec: Spec, plan: Plan) -> Result<Box<dyn Trial>> {
+        if let Place::Directory(path) = &spec.place
+            && plan.workload.shape() != Shape::Load
+        {
+            read_files(path).context("cannot read the store into the page cache")?;
+        }
         let (store, workload) = (Arc::new(S::open(&spec)?), plan.workload);
         if workload.shape() != Shape::Load && workload != Workload::Reopen {
             match spec.place {
