@@ -104,7 +104,7 @@ fn sums<S: Simd, V: Lanes<S>, const SIZE: usize>(
     let rest = queries.remainder().iter().zip(vectors.remainder());
     for (query, stored) in queries.zip(vectors) {
         for line in (0..2 * V::LEN * SIZE).step_by(CACHE_LINE) {
-            prefetch(simd.level(), stored.as_flattened().as_ptr().wrapping_add(ahead + line));
+            prefetch(stored.as_flattened().as_ptr().wrapping_add(ahead + line));
         }
         even = step(simd, metric, even, &query[..V::LEN], &stored[..V::LEN], read);
         odd = step(simd, metric, odd, &query[V::LEN..], &stored[V::LEN..], read);

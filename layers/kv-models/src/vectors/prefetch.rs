@@ -4,7 +4,6 @@
 //! own prefetcher: left alone, a scan spends three quarters of its time waiting. But pages that
 //! were written together lie together, so what is some pages past this vector is a later one.
 
-use fearless_simd::Level;
 use kv_core::{Query, Result};
 
 pub(super) const CACHE_LINE: usize = 64;
@@ -23,7 +22,7 @@ pub(super) struct Lookahead {
 impl Lookahead {
     /// Returns how far past `stored` it is worth prefetching, which is 0 if pages are scattered.
     #[inline]
-    pub(super) fn distance(&mut self, level: Level, stored: &[u8]) -> usize {
+    pub(super) fn distance(&mut self, stored: &[u8]) -> usize {
         let address = stored.as_ptr().addr();
         let follows = address.abs_diff(self.last) <= stored.len() + 2 * PAGE;
         *self = Self { last: address, run: if follows { self.run + 1 } else { 0 } };
@@ -32,9 +31,9 @@ impl Lookahead {
         }
         // The engine reads the heads of the page and the entry before we see the vector.
         let ahead = stored.as_ptr().wrapping_add(DISTANCE);
-        prefetch(level, ahead.map_addr(|address| address & !(PAGE - 1)));
-        prefetch(level, ahead.wrapping_sub(32));
-        prefetch(level, ahead.wrapping_add(stored.len()));
+        prefetch(ahead.map_addr(|address| address & !(PAGE - 1)));
+        prefetch(ahead.wrapping_sub(32));
+        prefetch(ahead.wrapping_add(stored.len()));
         DISTANCE
     }
 }
@@ -45,12 +44,12 @@ pub(super) fn walk_scattered(
     query: Query<'_>,
     mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>,
 ) -> Result<()> {
-    let (level, mut waiting) = (Level::new(), None);
+    let mut waiting = None;
     for entry in query {
         let entry = entry?;
         // Past a page, the processor's own prefetcher has caught up.
         entry.1.chunks(CACHE_LINE).take(PAGE / CACHE_LINE).for_each(|line| {
-            prefetch(level, line.as_ptr());
+            prefetch(line.as_ptr());
         });
         if let Some((key, value)) = waiting.replace(entry) {
             visit(&key, &value)?;
@@ -60,22 +59,7 @@ pub(super) fn walk_scattered(
 }
 
 /// Starts to load a cache line. It is a hint: any address will do, mapped or not.
-#[cfg(target_arch = "x86_64")]
 #[inline(always)]
-pub(super) fn prefetch(level: Level, address: *const u8) {
-    use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-
-    fearless_simd::kernel!(
-        #[inline]
-        fn hint(sse2: Sse2, address: *const i8) {
-            _mm_prefetch::<_MM_HINT_T0>(address);
-        }
-    );
-    if let Some(sse2) = level.as_sse2() {
-        hint(sse2, address.cast());
-    }
+pub(super) fn prefetch(address: *const u8) {
+    branches::prefetch_read_data::<_, 0>(address);
 }
-
-/// Stable Rust has no prefetch for other processors.
-#[cfg(not(target_arch = "x86_64"))]
-pub(super) fn prefetch(_: Level, _: *const u8) {}

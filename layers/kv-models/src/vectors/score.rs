@@ -71,7 +71,7 @@ impl Scorer {
         if stored.len() != self.wide.len() * self.scalar.size() {
             return Err(damaged());
         }
-        let ahead = self.lookahead.distance(self.level, stored);
+        let ahead = self.lookahead.distance(stored);
         let (sum, squares) = match self.scalar {
             Scalar::F64 => kernels::wide(self.level, self.metric, &self.wide, stored, ahead),
             scalar => kernels::narrow(self.level, self.metric, scalar, &self.narrow, stored, ahead),
