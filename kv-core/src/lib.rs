@@ -36,48 +36,27 @@
 //! | Use it from async code | `asynchronous`, with the feature `async` |
 //! | Write a backend | [`engine`] |
 
-#[cfg(feature = "async")]
-pub mod asynchronous;
-mod bucket;
-mod buffer;
-mod change;
-mod check;
-mod database;
+// The floors, from the lowest: base, engine, addons, keyspace, conflict, commit, api. Each uses only
+// those below it. See `docs/architecture.md`.
+mod api;
+mod base;
+mod commit;
+mod conflict;
 pub mod engine;
-mod error;
-mod format;
-mod hooks;
-pub mod key;
-mod limits;
-mod load;
-mod memory;
-mod one_call;
-mod open;
-mod query;
-mod span;
-mod store;
-mod tx;
-mod value;
-mod watch;
+mod keyspace;
 
-pub use bucket::{Bucket, BucketMut, Layout};
-pub use change::{Change, Commit};
-pub use check::CheckReport;
-pub use database::Database;
-pub use error::{Cause, Error, Result};
-pub use hooks::HookId;
-pub use limits::Limits;
-pub use load::BulkLoad;
-pub use memory::Memory;
-pub use one_call::WriteBatch;
-pub use open::{Builder, engine_of};
-pub use query::{Cursor, Estimate, Iter, Query, Search, mode};
-pub use span::next_prefix;
-pub use tx::{
-    CancelToken, Durability, Parameter, Parameters, ReadTx, Savepoint, TxBuilder, WriteTx,
+#[cfg(feature = "async")]
+pub use api::asynchronous;
+pub use api::{
+    Bucket, BucketMut, Builder, BulkLoad, Change, Commit, Cursor, Database, HookId, Iter, Layout,
+    Parameter, Parameters, Query, ReadTx, Savepoint, Search, TxBuilder, WatchEvent, Watcher,
+    WriteBatch, WriteTx, engine_of, mode,
 };
-pub use value::Value;
-pub use watch::{WatchEvent, Watcher};
+pub use base::{
+    CancelToken, Cause, Durability, Error, Estimate, Limits, Result, Value, key, next_prefix,
+};
+pub use engine::memory::Memory;
+pub use keyspace::CheckReport;
 
 /// The version of the storage format that this release writes.
-pub const FORMAT_VERSION: u32 = format::VERSION;
+pub const FORMAT_VERSION: u32 = keyspace::VERSION;

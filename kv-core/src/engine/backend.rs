@@ -1,7 +1,7 @@
 use std::path::{Path, PathBuf};
 
 use super::{Batch, Condition, Snapshot};
-use crate::{Durability, Error, Limits, Result, Value};
+use crate::base::{Durability, Error, Limits, Result, Value};
 
 /// A kind of engine with its tuning: what [`Database::builder`](crate::Database::builder) takes.
 pub trait Backend: Send + Sync + 'static {

@@ -9,31 +9,23 @@
 
 mod backend;
 mod batch;
+pub(crate) mod memory;
+mod overlay;
 mod snapshot;
+mod sort;
 
-pub use backend::{Backend, Capabilities, Engine, OpenOptions, Sharing, Storage};
-pub use batch::{Batch, Condition, Write};
-pub use snapshot::{Direction, KeyRange, Scan, ScanHints, Snapshot};
-
-pub use crate::format::partition_of;
+pub use self::{
+    backend::{Backend, Capabilities, Engine, OpenOptions, Sharing, Storage},
+    batch::{Batch, Condition, Write},
+    snapshot::{Scan, ScanHints, Snapshot},
+};
+pub(crate) use self::{memory::MemoryEngine, overlay::Overlay, sort::sort_keeping_last};
+pub use crate::base::{Direction, KeyRange};
+// These belong to higher floors. Their public paths were released here.
+pub use crate::{
+    api::{generation_of, snapshot_of},
+    keyspace::partition_of,
+};
 
 /// The longest key or bound that an engine is given: a user's key, its prefix and one more byte.
-pub const MAX_KEY: usize = crate::Limits::MAX.key + 12;
-
-/// Returns the engine's snapshot under a transaction, for servers and tools that work on the flat
-/// keyspace. It shows none of the transaction's own writes.
-///
-/// # Errors
-/// The engine's, if the transaction had not yet needed its snapshot.
-pub fn snapshot_of(tx: &crate::ReadTx) -> crate::Result<&dyn Snapshot> {
-    Ok(tx.view()?.snapshot())
-}
-
-/// Returns a number that two transactions of one handle share only if their snapshots show the
-/// same data, or `None` if that is not known. A server can give it to its clients' caches.
-///
-/// # Errors
-/// As for [`snapshot_of`].
-pub fn generation_of(tx: &crate::ReadTx) -> crate::Result<Option<u64>> {
-    Ok(tx.view()?.generation)
-}
+pub const MAX_KEY: usize = crate::base::Limits::MAX.key + 12;

@@ -1,6 +1,4 @@
-use std::ops::Bound;
-
-use crate::{Estimate, Result, Value};
+use crate::base::{Direction, Estimate, KeyRange, Result, Value};
 
 /// One unchanging state of the keyspace.
 ///
@@ -50,7 +48,7 @@ pub trait Snapshot: Send + 'static {
     /// Estimates a range within one bucket from the stored samples. Only an engine that can have
     /// this same method run nearer to the data overrides it.
     fn estimate(&self, range: KeyRange<'_>) -> Result<Estimate> {
-        crate::query::estimate_stored(self, range)
+        crate::keyspace::estimate_stored(self, range)
     }
 
     /// Under [`Sharing::ManyWriters`](super::Sharing::ManyWriters), the number of the latest
@@ -111,46 +109,6 @@ pub trait Scan<'a> {
     /// Steps and lends the entry. The default makes that one dynamic call in place of three.
     fn next_slices(&mut self) -> Result<Option<(&[u8], &[u8])>> {
         Ok(if self.step()? { Some((self.key(), self.value())) } else { None })
-    }
-}
-
-/// The keys from `start` up to but not including `end`. `start` is always below `end`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct KeyRange<'a> {
-    /// The least key in the range.
-    pub start: &'a [u8],
-    /// The least key above the range.
-    pub end: &'a [u8],
-}
-
-impl<'a> KeyRange<'a> {
-    /// Returns the range in the form that ordered collections take.
-    pub fn bounds(self) -> (Bound<&'a [u8]>, Bound<&'a [u8]>) {
-        (Bound::Included(self.start), Bound::Excluded(self.end))
-    }
-
-    /// Whether `key` lies in the range.
-    pub fn contains(self, key: &[u8]) -> bool {
-        self.start <= key && key < self.end
-    }
-}
-
-/// The order of a scan.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub enum Direction {
-    /// Ascending keys.
-    #[default]
-    Forward,
-    /// Descending keys.
-    Backward,
-}
-
-impl Direction {
-    pub(crate) fn reversed(self) -> Self {
-        match self {
-            Self::Forward => Self::Backward,
-            Self::Backward => Self::Forward,
-        }
     }
 }
 

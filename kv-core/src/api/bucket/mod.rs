@@ -1,0 +1,11 @@
+//! Buckets: the named, ordered maps of a database.
+
+mod layout;
+mod read;
+mod stored;
+mod write;
+
+pub use layout::Layout;
+pub use read::Bucket;
+pub(crate) use stored::{ReadTracker, Stored};
+pub use write::BucketMut;

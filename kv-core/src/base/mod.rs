@@ -1,0 +1,29 @@
+//! The lowest floor: values that every other floor speaks of.
+
+mod cancel;
+mod durability;
+mod error;
+mod estimate;
+pub mod key;
+mod limits;
+mod range;
+mod span;
+mod value;
+
+pub(crate) use self::{
+    cancel::Cancel,
+    limits::{ENTRY_OVERHEAD, check_len, check_size},
+    span::{
+        Bytes, EVERYTHING, INFINITY, Span, is_infinite, next_prefix_in_place, prefix_end, successor,
+    },
+};
+pub use self::{
+    cancel::CancelToken,
+    durability::Durability,
+    error::{Cause, Error, Result},
+    estimate::Estimate,
+    limits::Limits,
+    range::{Direction, KeyRange},
+    span::next_prefix,
+    value::Value,
+};

@@ -1,0 +1,193 @@
+//! Snapshots, each with the catalog that it shows, and their reuse between commits.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use parking_lot::{Mutex, RwLock};
+
+use crate::{
+    base::{Bytes, Result},
+    engine::{Engine, Snapshot},
+    keyspace::{CatalogEntry, Prefix},
+};
+
+const MAX_IDLE_VIEWS: usize = 64;
+const MAX_RETAKES: usize = 8;
+const MAX_CACHED_NAMES: usize = 4096;
+
+/// Answers of the catalog, absences included.
+type CatalogEntries = HashMap<Bytes, Option<CatalogEntry>>;
+
+fn remember(entries: &mut CatalogEntries, name: &[u8], entry: Option<CatalogEntry>) {
+    if entries.len() >= MAX_CACHED_NAMES {
+        entries.clear();
+    }
+    entries.insert(Bytes::from_slice(name), entry);
+}
+
+#[derive(Default)]
+pub(crate) struct CatalogCache(RwLock<CatalogEntries>);
+
+impl CatalogCache {
+    pub(crate) fn get(&self, name: &[u8]) -> Option<Option<CatalogEntry>> {
+        self.0.read().get(name).cloned()
+    }
+
+    pub(crate) fn set(&self, name: &[u8], entry: Option<CatalogEntry>) {
+        remember(&mut self.0.write(), name, entry);
+    }
+
+    pub(crate) fn clear(&self) {
+        self.0.write().clear();
+    }
+
+    pub(crate) fn forget(&self, name: &[u8]) {
+        self.0.write().remove(name);
+    }
+}
+
+pub(crate) struct View {
+    snapshot: Box<dyn Snapshot>,
+    /// What this view has been asked before. Reading it takes no lock.
+    known: RefCell<CatalogEntries>,
+    /// Shared by the views that show the same version of the catalog.
+    catalog: Option<Arc<CatalogCache>>,
+    /// The generation that it shows, unless a commit may have been running when it was taken.
+    pub(crate) generation: Option<u64>,
+    /// It shows this handle's commits up to this one, and perhaps one that was then running.
+    pub(crate) sequence: u64,
+}
+
+impl View {
+    #[inline]
+    pub(crate) fn snapshot(&self) -> &dyn Snapshot {
+        &*self.snapshot
+    }
+
+    /// Lends what the catalog holds under `name`.
+    #[inline]
+    pub(crate) fn with_catalog_entry<T>(
+        &self,
+        name: &[u8],
+        read: impl FnOnce(Option<&CatalogEntry>) -> T,
+        on_fetch: impl FnOnce(&Option<CatalogEntry>),
+    ) -> Result<T> {
+        let mut known = self.known.borrow_mut();
+        if let Some(entry) = known.get(name) {
+            return Ok(read(entry.as_ref()));
+        }
+        let entry = self.fetch_entry(name)?;
+        on_fetch(&entry);
+        let outcome = read(entry.as_ref());
+        remember(&mut known, name, entry);
+        Ok(outcome)
+    }
+
+    pub(crate) fn fetch_entry(&self, name: &[u8]) -> Result<Option<CatalogEntry>> {
+        if let Some(cached) = self.catalog.as_ref().and_then(|cache| cache.get(name)) {
+            return Ok(cached);
+        }
+        let stored = Prefix::CATALOG.with_key(name, |key| self.snapshot.get(key))?;
+        let entry = stored.as_deref().map(CatalogEntry::decode).transpose()?;
+        if let Some(cache) = &self.catalog {
+            cache.set(name, entry.clone());
+        }
+        Ok(entry)
+    }
+}
+
+pub(crate) struct Views(Mutex<State>);
+
+#[derive(Default)]
+struct State {
+    #[expect(clippy::vec_box, reason = "a view moves in and out with each transaction")]
+    idle: Vec<Box<View>>,
+    /// That of the latest transaction which the engine has committed.
+    sequence: u64,
+    /// Counts the commits begun. It is `None` during one, and always if others can write.
+    generation: Option<u64>,
+    /// `None` during a commit that changes the catalog, and always if others can write.
+    catalog: Option<Arc<CatalogCache>>,
+}
+
+impl Views {
+    /// Nothing is reused or cached unless this handle sees every commit that is made.
+    pub(crate) fn new(sees_every_commit: bool, sequence: u64) -> Self {
+        let generation = sees_every_commit.then_some(0);
+        let catalog = generation.map(|_| Arc::default());
+        Self(Mutex::new(State { idle: Vec::new(), sequence, generation, catalog }))
+    }
+
+    #[inline]
+    pub(crate) fn take(&self, engine: &dyn Engine) -> Result<Box<View>> {
+        let idle = self.0.lock().idle.pop();
+        idle.map_or_else(|| self.take_new(engine), Ok)
+    }
+
+    /// What was true both before and after the engine took its snapshot is true of the snapshot.
+    fn take_new(&self, engine: &dyn Engine) -> Result<Box<View>> {
+        let mut retakes = 0..MAX_RETAKES;
+        loop {
+            let state = self.0.lock();
+            let (sequence, generation, catalog) =
+                (state.sequence, state.generation, state.catalog.clone());
+            drop(state);
+            let snapshot = engine.snapshot()?;
+            let state = self.0.lock();
+            // A snapshot that shows more than `sequence` says would conflict with what it has read.
+            if state.sequence == sequence || retakes.next().is_none() {
+                let is_current =
+                    |it: &_| state.catalog.as_ref().is_some_and(|now| Arc::ptr_eq(it, now));
+                let catalog = catalog.filter(is_current);
+                let generation = generation.filter(|_| generation == state.generation);
+                let known = RefCell::default();
+                return Ok(Box::new(View { snapshot, known, catalog, generation, sequence }));
+            }
+        }
+    }
+
+    #[inline]
+    pub(crate) fn give_back(&self, view: Box<View>) {
+        // A snapshot whose engine panicked under it may be in any state.
+        if view.generation.is_some() && !std::thread::panicking() {
+            let mut state = self.0.lock();
+            if view.generation == state.generation && state.idle.len() < MAX_IDLE_VIEWS {
+                state.idle.push(view);
+            }
+        }
+    }
+
+    /// The latest catalog, to whoever keeps commits from running.
+    pub(crate) fn cached_entry(&self, name: &[u8]) -> Option<Option<CatalogEntry>> {
+        self.0.lock().catalog.as_ref()?.get(name)
+    }
+
+    /// Runs a commit that ends at `sequence`. Reuse stops before it starts: once one reader may
+    /// have seen the commit, no later reader may be given an older view.
+    pub(crate) fn during_commit<T>(
+        &self,
+        changes_catalog: bool,
+        sequence: u64,
+        commit: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        let mut state = self.0.lock();
+        let generation = state.generation.take();
+        state.catalog.take_if(|_| changes_catalog);
+        let idle = std::mem::take(&mut state.idle);
+        drop(state);
+        drop(idle);
+
+        let outcome = commit();
+
+        let mut state = self.0.lock();
+        if outcome.is_ok() {
+            state.sequence = state.sequence.max(sequence);
+        }
+        if let Some(generation) = generation {
+            state.generation = Some(generation + 1);
+            state.catalog.get_or_insert_default();
+        }
+        outcome
+    }
+}
