@@ -18,7 +18,8 @@ pub struct CopyOptions {
 /// Copies one snapshot of `source` into the empty database `destination`, on any two engines.
 ///
 /// Empty buckets and metadata slots come along. The rows are read back and compared with a hash of
-/// the source's, and only then do all the buckets appear, in one commit.
+/// the source's, and only then do all the buckets appear, in one commit. The destination's sequence
+/// numbers [go on above](Database::continue_sequence) the source's.
 ///
 /// # Errors
 /// [`TransferError::NotEmpty`](crate::TransferError::NotEmpty) if the destination has a bucket;
@@ -50,6 +51,7 @@ pub fn copy(
     let tx = source.begin_read()?;
     let meter = Meter::new(Some(tx.estimate()?.keys), &mut progress);
     let mut transfer = Transfer::begin(destination, meter)?;
+    destination.continue_sequence(&tx)?;
     for name in tx.bucket_names()? {
         let bucket = tx.bucket(&name);
         transfer.start_bucket(&name, &bucket.metadata()?)?;

@@ -178,7 +178,7 @@ impl Fixture for Sides {
             let sides = Self { writer: db.clone(), reader };
             body(&sides)?;
             if sides.reader.capabilities().read_only {
-                assert_eq!(sides.reader.check()?, db.check()?, "the client sees other data");
+                assert_eq!(db.check()?, sides.reader.check()?, "the client sees other data");
             }
             Ok(())
         })

@@ -213,6 +213,8 @@ macro_rules! __cases {
                 flush_close_and_drop_reach_the_engine,
                 close_reports_a_failed_flush,
                 a_sync_commit_with_nothing_to_do_still_syncs_earlier_ones,
+                a_sync_commit_syncs_a_relaxed_one_that_it_saw_in_flight,
+                sequence_numbers_can_continue_anothers,
             ]
             Reopening: [
                 relaxed_commits_are_flushed_unasked,
@@ -221,6 +223,16 @@ macro_rules! __cases {
                 sequence_numbers_grow_across_reopening,
                 an_unknown_outcome_stops_writes_until_reopening,
                 a_failed_flush_stops_writes_until_reopening,
+            ]
+            Directory: [
+                a_sync_commit_syncs_what_a_crashed_handle_left,
+            ]
+        }
+        unknown_outcomes {
+            Writes: [
+                watchers_are_told_that_they_may_have_missed_it,
+                hooks_can_tell_it_from_a_rollback,
+                no_open_transaction_vouches_for_what_it_read,
             ]
         }
         engine {
@@ -282,6 +294,7 @@ macro_rules! __cases {
                 members_are_merged_in_the_order_of_their_numbers,
                 a_conflict_within_a_group_fails_no_neighbour,
                 a_member_that_the_engine_refuses_fails_no_neighbour,
+                a_member_that_was_refused_has_no_part_in_an_unknown_outcome,
                 one_sync_member_makes_the_group_sync,
                 one_call_writes_share_commits,
                 a_lone_commit_waits_for_no_open_transaction,
@@ -326,6 +339,13 @@ macro_rules! __cases {
                 closing_ends_the_channel_after_its_last_event,
             ]
         }
+        changes {
+            Writes: [
+                each_change_to_the_catalog_is_named,
+                replaying_them_gives_the_same_buckets,
+                each_of_many_watchers_gets_its_own_part,
+            ]
+        }
         estimates {
             Reads: [
                 small_ranges_are_exact,
@@ -347,7 +367,7 @@ macro_rules! __cases {
                 nothing_begins_once_it_is_cancelled,
                 a_distant_deadline_changes_nothing,
                 nothing_is_written_or_committed_afterwards,
-                a_deadline_ends_the_wait_for_the_turn,
+                a_deadline_ends_the_wait_for_the_writer_lock,
                 a_token_ends_one_wait_and_leaves_the_others,
                 a_commit_that_has_reached_the_engine_finishes_and_says_so,
             ]
@@ -357,14 +377,27 @@ macro_rules! __cases {
                 nothing_shows_until_all_is_published,
                 keys_come_in_any_order_and_the_last_value_holds,
                 a_load_that_is_dropped_leaves_nothing,
+                a_load_that_is_dropped_takes_no_other_with_it,
                 a_bad_entry_fails_the_call_alone,
                 a_name_that_was_taken_meanwhile_fails_the_whole_load,
                 the_publishing_transaction_can_swap_buckets_or_fail,
                 publishing_conflicts_with_one_who_saw_no_bucket,
                 a_large_dropped_bucket_is_reclaimed,
+                many_buckets_take_few_commits,
+                a_bucket_that_is_dropped_as_it_is_published_leaves_nothing,
+            ]
+        }
+        reclaiming {
+            Writes: [
+                a_drop_does_not_wait_for_its_keys_to_go,
+                steps_shrink_until_they_fit,
+                what_failed_is_tried_again_unasked,
+                a_write_that_finds_no_room_takes_that_of_dropped_buckets,
+                many_buckets_are_reclaimed_in_few_commits,
             ]
             Reopening: [
-                the_next_opening_reclaims_what_a_drop_could_not,
+                closing_finishes_what_is_left,
+                the_next_handle_opens_whatever_fails_and_goes_on_later,
             ]
         }
         check {
@@ -398,6 +431,7 @@ macro_rules! __cases {
                 a_kill_takes_relaxed_commits_whole_and_from_the_end,
                 a_kill_during_group_commits_keeps_a_prefix,
                 a_kill_during_a_bulk_load_shows_all_of_it_or_none,
+                a_sequence_number_is_never_given_again_after_a_kill,
             ]
             Linux: [
                 a_kill_during_recovery_loses_nothing_more,

@@ -6,7 +6,7 @@ use std::sync::{
 };
 
 use kv_core::{
-    Database, Durability, Error, Limits, Result, Value,
+    Builder, Database, Durability, Error, Limits, Result, Value,
     engine::{
         Backend, Batch, Capabilities, Condition, Direction, Engine, KeyRange, OpenOptions, Scan,
         ScanHints, Sharing, Snapshot,
@@ -27,15 +27,19 @@ pub(crate) struct Probed {
 
 impl Probed {
     pub(crate) fn open(cx: &Context) -> Result<Self> {
-        let probe = Arc::new(Probe { steps_allowed: u64::MAX.into(), ..Probe::default() });
-        let builder = Database::builder(Behind(cx.backend(), Arc::clone(&probe)));
-        Ok(Self { db: cx.open_with(builder.durability(Durability::Relaxed))?, probe })
+        let probe = Arc::new(Probe::new());
+        let db = cx.open_with(probe.builder(cx).durability(Durability::Relaxed))?;
+        // A handle's first commit is synced whatever it asks for, as it reserves sequence numbers.
+        db.delete("", "")?;
+        db.flush()?;
+        probe.take_commits();
+        Ok(Self { db, probe })
     }
 
     /// Commits a batch to the flat keyspace, behind the database's back.
     pub(crate) fn commit_raw(&self, batch: &Batch<'_>) -> Result<()> {
         // The engine's commits must not overlap the database's own.
-        let _turn = self.db.begin_write()?;
+        let _writer_lock = self.db.begin_write()?;
         self.probe.with_engine(|engine| match self.db.capabilities().sharing {
             Sharing::ManyWriters => engine.commit_if(batch, &[], Durability::Relaxed).map(drop),
             _ => engine.commit(batch, Durability::Relaxed),
@@ -66,18 +70,40 @@ struct State {
     commits: Vec<Durability>,
     /// Commits have returned that no sync or flush has covered.
     unsynced: bool,
-    holding: bool,
+    hold: Option<(Moment, BatchFilter)>,
     held: bool,
-    commit_error: Option<Error>,
+    commit_error: Option<(Moment, Error)>,
     flush_error: Option<Error>,
     check_error: Option<Error>,
-    refused_value: Option<&'static [u8]>,
+    refusal: Option<Refusal>,
+    refusals: u32,
 }
 
-/// Keeps commits from reaching the engine until it is dropped.
+/// When a commit is held or failed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Moment {
+    /// It has passed every check, and has not reached the engine.
+    BeforeApplying,
+    /// The engine has stored it and shows it, and has not returned.
+    AfterApplying,
+}
+
+type BatchFilter = fn(&Batch<'_>) -> bool;
+type Refusal = Arc<dyn Fn(&Batch<'_>, &dyn Snapshot) -> Result<bool> + Send + Sync>;
+
+/// Keeps commits from going on until it is dropped.
 pub(crate) struct Hold<'a>(&'a Probe);
 
 impl Probe {
+    pub(crate) fn new() -> Self {
+        Self { steps_allowed: u64::MAX.into(), ..Self::default() }
+    }
+
+    /// Returns a builder for the subject's engine behind this probe.
+    pub(crate) fn builder(self: &Arc<Self>, cx: &Context) -> Builder {
+        Database::builder(Behind(cx.backend(), Arc::clone(self)))
+    }
+
     /// Lends the subject's own engine. The database may not see what is committed through it
     /// before its own next commit.
     pub(crate) fn with_engine<T>(&self, body: impl FnOnce(&dyn Engine) -> Result<T>) -> Result<T> {
@@ -103,19 +129,45 @@ impl Probe {
         self.wait("the commits to be flushed", |state| !state.unsynced);
     }
 
+    /// Acts as if a crashed process had left commits that are not yet durable.
+    pub(crate) fn assume_unsynced(&self) {
+        self.state.lock().unsynced = true;
+    }
+
     pub(crate) fn hold_commits(&self) -> Hold<'_> {
-        self.state.lock().holding = true;
+        self.hold_commits_if(|_| true)
+    }
+
+    pub(crate) fn hold_commits_if(&self, is_held: BatchFilter) -> Hold<'_> {
+        self.state.lock().hold = Some((Moment::BeforeApplying, is_held));
+        Hold(self)
+    }
+
+    pub(crate) fn hold_applied_commits(&self) -> Hold<'_> {
+        self.state.lock().hold = Some((Moment::AfterApplying, |_| true));
         Hold(self)
     }
 
     /// Has the next commit fail before it reaches the engine.
     pub(crate) fn fail_next_commit(&self, error: Error) {
-        self.state.lock().commit_error = Some(error);
+        self.fail_next_commit_at(Moment::BeforeApplying, error);
     }
 
-    /// Has every batch that puts this value fail with [`Error::Full`].
-    pub(crate) fn refuse_value(&self, value: &'static [u8]) {
-        self.state.lock().refused_value = Some(value);
+    pub(crate) fn fail_next_commit_at(&self, moment: Moment, error: Error) {
+        self.state.lock().commit_error = Some((moment, error));
+    }
+
+    /// Has a batch fail with [`Error::Full`] if `rule` says so, given the state before it.
+    pub(crate) fn refuse_if(
+        &self,
+        rule: impl Fn(&Batch<'_>, &dyn Snapshot) -> Result<bool> + Send + Sync + 'static,
+    ) {
+        self.state.lock().refusal = Some(Arc::new(rule));
+    }
+
+    /// Returns how many batches have been refused since the last call.
+    pub(crate) fn take_refusals(&self) -> u32 {
+        std::mem::take(&mut self.state.lock().refusals)
     }
 
     pub(crate) fn fail_flushes(&self, error: Error) {
@@ -136,7 +188,7 @@ impl Probe {
     pub(crate) fn heal(&self) {
         self.steps_allowed.store(u64::MAX, SeqCst);
         let mut state = self.state.lock();
-        (state.commit_error, state.refused_value) = (None, None);
+        (state.commit_error, state.refusal) = (None, None);
         (state.flush_error, state.check_error) = (None, None);
     }
 
@@ -152,27 +204,41 @@ impl Probe {
         durability: Durability,
         commit: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
-        let mut state = self.state.lock();
-        state.held = state.holding;
-        self.changed.notify_all();
-        self.changed.wait_while(&mut state, |state| state.holding);
-        state.held = false;
-        state.commit_error.take().map_or(Ok(()), Err)?;
-        let refused = state.refused_value;
-        drop(state);
-        if refused.is_some() && batch.writes.iter().any(|write| write.value == refused) {
+        // Whatever is asked for while this commit is held is meant for the next.
+        let failure = self.state.lock().commit_error.take();
+        let pass = |moment| {
+            self.pause(moment, batch);
+            failure.clone().filter(|(at, _)| *at == moment).map_or(Ok(()), |(_, error)| Err(error))
+        };
+        pass(Moment::BeforeApplying)?;
+        let refusal = self.state.lock().refusal.clone();
+        if let Some(rule) = refusal
+            && self.with_engine(|engine| rule(batch, &*engine.snapshot()?))?
+        {
+            self.state.lock().refusals += 1;
             return Err(Error::full("refused on purpose"));
         }
         let outcome = commit()?;
+        pass(Moment::AfterApplying)?;
         let mut state = self.state.lock();
         state.commits.push(durability);
         state.unsynced = durability != Durability::Sync;
         Ok(outcome)
     }
+
+    fn pause(&self, moment: Moment, batch: &Batch<'_>) {
+        let is_held =
+            |state: &mut State| state.hold.is_some_and(|(at, it)| at == moment && it(batch));
+        let mut state = self.state.lock();
+        state.held = is_held(&mut state);
+        self.changed.notify_all();
+        self.changed.wait_while(&mut state, is_held);
+        state.held = false;
+    }
 }
 
 impl Hold<'_> {
-    /// Waits until a commit is in flight: past every check, and not yet in the engine.
+    /// Waits until a commit is being held.
     pub(crate) fn wait_for_commit(&self) {
         self.0.wait("a commit to reach the engine", |state| state.held);
     }
@@ -180,7 +246,7 @@ impl Hold<'_> {
 
 impl Drop for Hold<'_> {
     fn drop(&mut self) {
-        self.0.state.lock().holding = false;
+        self.0.state.lock().hold = None;
         self.0.changed.notify_all();
     }
 }

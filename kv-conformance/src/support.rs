@@ -5,7 +5,7 @@ use std::{
     ops::Range,
     panic::{AssertUnwindSafe, catch_unwind, resume_unwind},
     thread::{self, ScopedJoinHandle},
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use kv_core::{Bucket, BucketMut, Database, Error, Result, Value};
@@ -30,6 +30,23 @@ macro_rules! assert_fails {
     };
 }
 pub(crate) use assert_fails;
+
+/// Asks `is_done` again and again, for what happens in the background and gives no sign.
+pub(crate) fn wait_until(what: &str, mut is_done: impl FnMut() -> Result<bool>) -> Result<()> {
+    let began = Instant::now();
+    while !is_done()? {
+        assert!(began.elapsed() < PATIENCE, "waited {PATIENCE:?} for {what}");
+        thread::sleep(Duration::from_millis(2));
+    }
+    Ok(())
+}
+
+/// Commits one put, and returns its sequence number.
+pub(crate) fn next_sequence(db: &Database) -> Result<u64> {
+    let tx = db.begin_write()?;
+    tx.bucket("fruit").put("fig", "ripe")?;
+    tx.commit()
+}
 
 pub(crate) fn text(bytes: &[u8]) -> String {
     bytes.escape_ascii().to_string()

@@ -43,6 +43,8 @@ mod base;
 mod commit;
 mod conflict;
 pub mod engine;
+#[cfg(test)]
+mod interleavings;
 mod keyspace;
 
 #[cfg(feature = "async")]

@@ -35,6 +35,20 @@ fn a_copy_is_of_one_snapshot() {
 }
 
 #[test]
+fn sequence_numbers_go_on_above_those_of_the_source() -> kv_core::Result<()> {
+    let commit = |db: &Database| {
+        let tx = db.begin_write()?;
+        tx.bucket("a").put("k", "v")?;
+        tx.commit()
+    };
+    let (source, copy) = (Database::in_memory(), Database::in_memory());
+    let last = (0..10).try_fold(0, |_, _| commit(&source))?;
+    kv_cli::copy(&source, &copy, &CopyOptions::default(), |_| ())?;
+    assert!(commit(&copy)? > last);
+    Ok(())
+}
+
+#[test]
 fn a_write_to_the_destination_meanwhile_stops_the_copy() {
     let (source, copy) = (Database::in_memory(), Database::in_memory());
     source.put("a", "k", "v").unwrap();

@@ -77,6 +77,21 @@ pub(crate) fn a_load_that_is_dropped_leaves_nothing(cx: &Context) -> Result<()> 
     assert_holds_numbers(&db, 5)
 }
 
+pub(crate) fn a_load_that_is_dropped_takes_no_other_with_it(cx: &Context) -> Result<()> {
+    let db = open_cramped(cx)?;
+    let (mut dropped, mut kept) = (db.begin_load()?, db.begin_load()?);
+    for name in ["before", "n", "past"] {
+        let load = if name == "n" { &mut kept } else { &mut dropped };
+        (0..200).try_for_each(|n| load.put(name, numbered(n), numbered(n)))?;
+    }
+    assert_eq!(db.check()?.unreclaimed, 3);
+    drop(dropped);
+    assert_eq!(db.check()?.unreclaimed, 1);
+    kept.commit()?;
+    assert_holds_numbers(&db, 200)?;
+    assert_no_leftovers(&db, 200)
+}
+
 pub(crate) fn a_bad_entry_fails_the_call_alone(db: &Database) -> Result<()> {
     store(db, "taken", "fig=ripe")?;
     let mut load = load_numbers(db, 0..5)?;
@@ -127,13 +142,25 @@ pub(crate) fn a_large_dropped_bucket_is_reclaimed(db: &Database) -> Result<()> {
     assert_no_leftovers(db, 0)
 }
 
-pub(crate) fn the_next_opening_reclaims_what_a_drop_could_not(cx: &Context) -> Result<()> {
-    let Probed { db, probe } = Probed::open(cx)?;
-    fill(&db, "n", 0..100)?;
-    probe.fail_scans_after(0);
-    db.update(|tx| tx.drop_bucket("n"))?;
-    probe.heal();
-    assert_eq!((&*bucket_names(&db)?, db.check()?.unreclaimed), ("", 1));
-    db.close()?;
-    assert_no_leftovers(&cx.open()?, 0)
+pub(crate) fn many_buckets_take_few_commits(cx: &Context) -> Result<()> {
+    let (Probed { db, probe }, buckets) = (Probed::open(cx)?, cx.scale(200, 2000, 3000));
+    let mut load = db.begin_load()?;
+    for n in 0..buckets {
+        load.put(numbered(n), "", numbered(n))?;
+        load.set_metadata(numbered(n), "kept")?;
+    }
+    load.commit_with(|tx| tx.bucket("beside").put("", ""))?;
+    let commits = probe.take_commits().len() as u32;
+    // Each transaction's worth takes a commit for its ids and one for its keys.
+    let most = 2 * buckets.div_ceil(writes_that_fit(&db, buckets)) + 1;
+    assert!(commits <= most, "{commits} commits");
+    assert_eq!(db.get(numbered(buckets - 1), "")?, Some(numbered(buckets - 1).into()));
+    assert_no_leftovers(&db, u64::from(buckets) + 1)
+}
+
+pub(crate) fn a_bucket_that_is_dropped_as_it_is_published_leaves_nothing(
+    db: &Database,
+) -> Result<()> {
+    load_numbers(db, 0..5)?.commit_with(|tx| tx.drop_bucket("n").map(drop))?;
+    assert_no_leftovers(db, 0)
 }

@@ -87,7 +87,7 @@ pub(crate) fn nothing_is_written_or_committed_afterwards(db: &Database) -> Resul
     Ok(())
 }
 
-pub(crate) fn a_deadline_ends_the_wait_for_the_turn(db: &Database) -> Result<()> {
+pub(crate) fn a_deadline_ends_the_wait_for_the_writer_lock(db: &Database) -> Result<()> {
     let holder = db.begin_write()?;
     let soon = || db.transaction().timeout(Duration::from_millis(20));
     assert_fails!(elsewhere(|| soon().begin_write()), Error::Cancelled);

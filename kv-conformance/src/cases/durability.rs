@@ -1,14 +1,24 @@
 //! What is asked of the engine for each durability, and what is there after reopening.
 
+use std::{sync::Arc, thread, time::Duration};
+
 use kv_core::{Database, Durability, Error, Result};
 
-use crate::{context::Context, probe::Probed, support::*};
+use crate::{
+    context::{Context, Rivals},
+    probe::{Probe, Probed},
+    support::*,
+};
 
 pub(crate) fn commits_are_synced_by_default(cx: &Context) -> Result<()> {
-    let db = cx.open_with(Database::builder(cx.backend()))?;
-    assert_eq!(db.durability(), Durability::Sync);
+    let probe = Arc::new(Probe::new());
+    let db = cx.open_with(probe.builder(cx))?;
+    store(&db, "fruit", "fig=green")?;
+    probe.take_commits();
     store(&db, "fruit", "fig=ripe")?;
-    assert_eq!(stored(&db, "fruit")?, "fig=ripe");
+    db.transact(|tx| tx.bucket("fruit").put("kiwi", "hard"))?;
+    db.put("fruit", "plum", "")?;
+    assert_eq!(probe.take_commits(), [Durability::Sync; 3]);
     Ok(())
 }
 
@@ -96,12 +106,31 @@ pub(crate) fn many_relaxed_commits_survive_a_drop(cx: &Context) -> Result<()> {
 pub(crate) fn sequence_numbers_grow_across_reopening(cx: &Context) -> Result<()> {
     let mut last = 0;
     for _ in 0..3 {
-        let tx = cx.open()?.begin_write()?;
-        tx.bucket("fruit").put("fig", "ripe")?;
-        let sequence = tx.commit()?;
+        let sequence = next_sequence(&cx.open()?)?;
         assert!(sequence > last, "{sequence} came after {last}");
         last = sequence;
     }
+    Ok(())
+}
+
+pub(crate) fn sequence_numbers_can_continue_anothers(Rivals { db, rival }: &Rivals) -> Result<()> {
+    // Each hop takes the numbers further than an engine's own count goes.
+    let mut source = Database::in_memory();
+    for _ in 0..1000 {
+        let next = Database::in_memory();
+        next.continue_sequence(&source.begin_read()?)?;
+        next_sequence(&next)?;
+        source = next;
+    }
+    let last = next_sequence(&source)?;
+    db.continue_sequence(&source.begin_read()?)?;
+    let numbers = [last, next_sequence(db)?, next_sequence(rival)?, next_sequence(db)?];
+    assert!(numbers.is_sorted_by(|a, b| a < b), "{numbers:?}");
+    assert_fails!(db.continue_sequence(&source.begin_read()?), Error::InvalidInput { .. });
+
+    let back = Database::in_memory();
+    back.continue_sequence(&db.begin_read()?)?;
+    assert!(next_sequence(&back)? > numbers[3]);
     Ok(())
 }
 
@@ -141,9 +170,43 @@ pub(crate) fn a_sync_commit_with_nothing_to_do_still_syncs_earlier_ones(
     let synced = db.transaction().durability(Durability::Sync);
     for deletes in [true, false] {
         store(db, "fruit", "fig=ripe")?;
-        db.update(|tx| tx.drop_bucket("fruit"))?;
+        // Unlike a drop, a rename leaves nothing for the background to commit and so to sync.
+        db.update(|tx| tx.rename_bucket("fruit", deletes.to_string()))?;
         synced.update(|tx| if deletes { tx.bucket("fruit").delete("fig") } else { Ok(()) })?;
         assert!(probe.is_synced(), "a crash could bring back a key that was seen to be gone");
     }
+    Ok(())
+}
+
+pub(crate) fn a_sync_commit_syncs_a_relaxed_one_that_it_saw_in_flight(
+    Probed { db, probe }: &Probed,
+) -> Result<()> {
+    let confirmations: [fn(&Database) -> Result<()>; 2] =
+        [|db| db.transaction().durability(Durability::Sync).transact(|_| Ok(())), Database::flush];
+    for (n, confirm) in (0..).zip(confirmations) {
+        thread::scope(|scope| {
+            let hold = probe.hold_applied_commits();
+            let writer = scope.spawn(move || db.put("n", "", numbered(n)));
+            hold.wait_for_commit();
+            let confirmer = scope.spawn(|| {
+                confirm(db).map(|()| probe.take_commits().len() == 1 && probe.is_synced())
+            });
+            assert_eq!(db.get("n", "")?, Some(numbered(n).into()));
+            // Only a confirmer that does not wait, as it must, needs this time.
+            thread::sleep(Duration::from_millis(50));
+            drop(hold);
+            assert!(join(confirmer)?, "a crash could take back what was confirmed");
+            join(writer)
+        })?;
+    }
+    Ok(())
+}
+
+pub(crate) fn a_sync_commit_syncs_what_a_crashed_handle_left(cx: &Context) -> Result<()> {
+    let probe = Arc::new(Probe::new());
+    let db = cx.open_with(probe.builder(cx))?;
+    probe.assume_unsynced();
+    db.update(|tx| tx.bucket("fruit").get("fig").map(drop))?;
+    assert!(probe.is_synced());
     Ok(())
 }

@@ -4,7 +4,8 @@ use std::{sync::mpsc, thread};
 
 use kv_core::{Database, Durability, Error, Result, WriteTx};
 
-use crate::{probe::Probed, support::*};
+use super::unknown_outcomes::lose_the_next_answer;
+use crate::{context::Context, probe::Probed, support::*};
 
 const MEMBERS: u32 = 6;
 /// Nothing shows that a thread has joined the queue, so a round may group less than it could.
@@ -41,7 +42,10 @@ fn commit_together(
         started.iter().for_each(drop);
         members.iter().for_each(|_| thread::yield_now());
         meanwhile()?;
-        assert!(!members.iter().any(|it| it.is_finished()), "a commit returned before its turn");
+        assert!(
+            !members.iter().any(|it| it.is_finished()),
+            "a commit returned before the one ahead of it"
+        );
         drop(hold);
         join(leader).map(|()| members.into_iter().map(join).collect())
     })?;
@@ -119,17 +123,48 @@ pub(crate) fn a_conflict_within_a_group_fails_no_neighbour(probed: &Probed) -> R
 }
 
 pub(crate) fn a_member_that_the_engine_refuses_fails_no_neighbour(probed: &Probed) -> Result<()> {
-    probed.probe.refuse_value(b"too much");
-    for _ in 0..10 {
-        let members = begin_members(&probed.db, |tx, n| {
+    let Probed { db, probe } = probed;
+    probe.refuse_if(|batch, _| Ok(batch.writes.iter().any(|it| it.value == Some(b"too much"))));
+    for _ in 0..MOST_ROUNDS {
+        let members = begin_members(db, |tx, n| {
             tx.bucket("members").put(n.to_string(), if n == 2 { "too much" } else { "" })
         })?;
         let mut outcomes = commit_together(probed, members, || Ok(()))?.outcomes;
         assert_fails!(outcomes.remove(2), Error::Full { .. });
         outcomes.into_iter().try_for_each(|outcome| outcome.map(drop))?;
-        assert_eq!(stored(&probed.db, "members")?, "0= 1= 3= 4= 5=");
+        assert_eq!(stored(db, "members")?, "0= 1= 3= 4= 5=");
+        // Once in a group, and once alone.
+        if probe.take_refusals() == 2 {
+            return Ok(());
+        }
     }
-    Ok(())
+    Err(Error::custom("the refused commit never had a neighbour"))
+}
+
+pub(crate) fn a_member_that_was_refused_has_no_part_in_an_unknown_outcome(
+    cx: &Context,
+) -> Result<()> {
+    for _ in 0..MOST_ROUNDS {
+        let place = cx.fresh()?;
+        let probed = Probed::open(&place)?;
+        // Only the first of a group is admitted, as all read and write one key.
+        let members = begin_members(&probed.db, |tx, _| {
+            tx.bucket("members").get("")?;
+            tx.bucket("members").put("", "")
+        })?;
+        let round = commit_together(&probed, members, || {
+            lose_the_next_answer(&probed.probe);
+            Ok(())
+        })?;
+        let count = |kind: fn(&Error) -> bool| {
+            round.outcomes.iter().filter(|outcome| outcome.as_ref().is_err_and(kind)).count()
+        };
+        assert_eq!(count(|error| matches!(error, Error::OutcomeUnknown { .. })), 1);
+        if count(|error| matches!(error, Error::Conflict)) == MEMBERS as usize - 1 {
+            return Ok(());
+        }
+    }
+    Err(Error::custom("waiting commits never shared one"))
 }
 
 pub(crate) fn one_sync_member_makes_the_group_sync(probed: &Probed) -> Result<()> {

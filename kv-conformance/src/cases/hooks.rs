@@ -1,6 +1,6 @@
 //! Hooks, and the parameters that transactions carry to them.
 
-use std::sync::Arc;
+use std::{sync::Arc, thread, time::Duration};
 
 use kv_core::{Change, Database, Error, Parameter, Result};
 use parking_lot::Mutex;
@@ -201,17 +201,23 @@ pub(crate) fn a_scoped_parameter_is_restored_even_by_a_panic(db: &Database) -> R
 }
 
 pub(crate) fn closing_lets_no_waiting_writer_escape_them(cx: &Context) -> Result<()> {
-    let db = cx.open()?;
-    cx.forget();
-    let holder = db.begin_write()?;
-    db.on_pre_commit(|_| Err(refusal()));
-    std::thread::scope(|scope| {
-        let waiter = scope.spawn(|| store(&db, "fruit", "fig=ripe"));
-        // If it is not waiting by then, it finds the database closed, and must fail all the same.
-        std::thread::sleep(std::time::Duration::from_millis(50));
-        db.clone().close()?;
-        drop(holder);
-        assert_fails!(join(waiter), Error::Custom(_) | Error::Closed);
-        Ok(())
-    })
+    // Nothing shows that a thread is waiting. One that comes too late finds the database closed.
+    for pause in (0..12).map(|round| Duration::from_millis(5 << round)) {
+        let place = cx.fresh()?;
+        let db = place.builder().open(place.address())?;
+        let holder = db.begin_write()?;
+        db.on_pre_commit(|_| Err(refusal()));
+        let outcome = thread::scope(|scope| {
+            let waiter = scope.spawn(|| store(&db, "fruit", "fig=ripe"));
+            thread::sleep(pause);
+            db.clone().close()?;
+            drop(holder);
+            join(waiter)
+        });
+        if !matches!(outcome, Err(Error::Closed)) {
+            assert_fails!(outcome, Error::Custom(_));
+            return Ok(());
+        }
+    }
+    Err(Error::custom("closing always turned the writer away, though it was waiting already"))
 }

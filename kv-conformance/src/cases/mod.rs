@@ -3,6 +3,7 @@
 pub(crate) mod buckets;
 pub(crate) mod bulk_load;
 pub(crate) mod cancellation;
+pub(crate) mod changes;
 pub(crate) mod check;
 pub(crate) mod concurrency;
 pub(crate) mod cursors;
@@ -20,9 +21,11 @@ pub(crate) mod opening;
 pub(crate) mod optimistic;
 pub(crate) mod queries;
 pub(crate) mod range_deletes;
+pub(crate) mod reclaiming;
 pub(crate) mod savepoints;
 pub(crate) mod snapshots;
 pub(crate) mod transactions;
+pub(crate) mod unknown_outcomes;
 pub(crate) mod watch;
 
 pub(crate) use crate::{crash, faults};

@@ -223,7 +223,7 @@ pub(crate) fn transact_runs_again_after_a_conflict(Rivals { db, rival }: &Rivals
     Ok(())
 }
 
-/// Reads a key, has it overwritten if the writer's turn is free, and writes.
+/// Reads a key, has it overwritten if the writer lock is free, and writes.
 fn get_overtaken(db: &Database, tx: &WriteTx, attempts: &mut u32) -> Result<()> {
     *attempts += 1;
     tx.bucket("fruit").get("fig")?;

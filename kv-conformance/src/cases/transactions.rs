@@ -1,4 +1,4 @@
-//! Committing, rolling back, and the writer's turn.
+//! Committing, rolling back, and the writer lock.
 
 use std::{sync::mpsc, thread};
 

@@ -16,6 +16,9 @@ fn drain(watcher: &Watcher) -> Result<Vec<String>> {
         }
         Change::Metadata { metadata, .. } => format!("metadata:{}", text(metadata)),
         Change::Replaced { .. } => "replaced".to_owned(),
+        Change::Renamed { from, to } => format!("{}>{}", text(from), text(to)),
+        Change::Dropped { .. } => "dropped".to_owned(),
+        Change::Loaded { .. } => "loaded".to_owned(),
         other => format!("{other:?}"),
     };
     let describe = |event| match event {
@@ -61,8 +64,8 @@ pub(crate) fn renames_drops_and_loads_say_to_read_anew(db: &Database) -> Result<
     let mut load = db.begin_load()?;
     load.put("fruit", "fig", "")?;
     load.commit()?;
-    assert_eq!(drain(&draft)?, ["replaced"]);
-    assert_eq!(drain(&fruit)?, ["replaced"; 3]);
+    assert_eq!(drain(&draft)?, ["draft>fruit replaced"]);
+    assert_eq!(drain(&fruit)?, ["draft>fruit replaced", "dropped replaced", "replaced loaded"]);
     Ok(())
 }
 

@@ -11,14 +11,14 @@ use std::{
     time::Instant,
 };
 
-use kv_core::{Durability, Result};
+use kv_core::{Durability, Error, Result};
 
-use self::process::{READY, kill_at_step, report};
+use self::process::{READY, Running, kill_at_step, report};
 pub(crate) use self::{commits::*, loads::*, syncs::*};
 use crate::{
     Effort,
     context::{Context, check_and_close},
-    support::{store, stored},
+    support::{next_sequence, store, stored},
 };
 
 /// What a case has been through, for a soak to print.
@@ -71,4 +71,21 @@ pub(crate) fn a_kill_during_creation_leaves_a_whole_database_or_none(cx: &Contex
         figures.commits += u32::from(!found.is_empty());
     }
     figures.print(cx)
+}
+
+pub(crate) fn a_sequence_number_is_never_given_again_after_a_kill(cx: &Context) -> Result<()> {
+    if cx.role().is_some() {
+        let db = cx.open()?;
+        report(READY)?;
+        report(next_sequence(&db)?)?;
+        return Ok(io::stdin().read_line(&mut String::new()).map(drop)?);
+    }
+    let mut last = 0;
+    for _ in 0..3 {
+        let reported = Running::start(cx.child("commit")?)?.next_report()?;
+        let sequence = reported.parse().map_err(Error::custom)?;
+        assert!(sequence > last, "{sequence} came after {last}");
+        last = sequence;
+    }
+    Ok(())
 }

@@ -58,7 +58,7 @@ impl Running {
         Ok(running)
     }
 
-    fn next_report(&mut self) -> Result<String> {
+    pub(super) fn next_report(&mut self) -> Result<String> {
         match self.lines.find_map(|line| report_in(&line.ok()?)) {
             Some(text) => Ok(text),
             None => Err(Error::custom(format!("the child ended with {}", self.child.wait()?))),

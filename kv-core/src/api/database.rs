@@ -8,8 +8,7 @@ use parking_lot::RwLock;
 
 use crate::{
     Builder, Durability, Error, Limits, Memory, ReadTx, Result, TxBuilder, WriteTx,
-    api::{hooks::Hooks, open::Settings},
-    commit::Store,
+    api::{hooks::Hooks, open::Settings, shared::Shared},
     engine::{Backend, Capabilities, MemoryEngine},
     keyspace::Header,
 };
@@ -32,7 +31,7 @@ pub struct Database(Arc<Handle>);
 
 struct Handle {
     /// `None` once it is closed. Transactions hold the store themselves.
-    store: RwLock<Option<Arc<Store>>>,
+    store: RwLock<Option<Arc<Shared>>>,
     hooks: RwLock<Option<Arc<Hooks>>>,
     settings: Settings,
     path: Option<PathBuf>,
@@ -48,11 +47,11 @@ impl Database {
     pub fn in_memory() -> Self {
         let settings = Self::builder(Memory).settings();
         let store =
-            Store::new(Box::new(MemoryEngine::default()), Header::default(), &settings, None);
+            Shared::new(Box::new(MemoryEngine::default()), Header::default(), &settings, None);
         Self::new(store, settings)
     }
 
-    pub(crate) fn new(store: Store, settings: Settings) -> Self {
+    pub(crate) fn new(store: Shared, settings: Settings) -> Self {
         let path = store.directory.as_ref().map(|directory| directory.path().to_owned());
         let store = RwLock::new(Some(Arc::new(store)));
         Self(Arc::new(Handle { store, hooks: RwLock::default(), settings, path }))
@@ -177,12 +176,12 @@ impl Database {
     /// Flushes and closes the database, reporting the errors that dropping it cannot.
     ///
     /// Its clones then fail with [`Error::Closed`]. Open transactions go on, and keep the engine
-    /// and its lock until the last of them ends.
+    /// and its lock until the last of them ends. Closing finishes reclaiming dropped buckets.
     pub fn close(self) -> Result<()> {
         let (store, hooks) = (self.0.store.write().take(), self.0.hooks.write().take());
         drop(hooks);
         store.map_or(Ok(()), |store| {
-            Arc::try_unwrap(store).map_or_else(|it| it.flush(), Store::close)
+            Arc::try_unwrap(store).map_or_else(|it| it.flush(), Shared::close)
         })
     }
 
@@ -218,7 +217,7 @@ impl Database {
     }
 
     #[inline]
-    pub(crate) fn store(&self) -> Result<Arc<Store>> {
+    pub(crate) fn store(&self) -> Result<Arc<Shared>> {
         self.0.store.read().clone().ok_or(Error::Closed)
     }
 

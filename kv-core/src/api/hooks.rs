@@ -1,6 +1,7 @@
 //! Code that runs as write transactions begin and end.
 
 use std::{
+    cell::OnceCell,
     panic::{AssertUnwindSafe, catch_unwind, resume_unwind},
     sync::{
         Arc,
@@ -8,7 +9,11 @@ use std::{
     },
 };
 
-use crate::{Commit, Database, Parameters, Result, WriteTx};
+use super::change::Changes;
+use crate::{
+    Commit, Database, Parameters, Result, WriteTx,
+    commit::{Event, Receipt},
+};
 
 /// Names a hook, for [`Database::remove_hook`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -16,13 +21,15 @@ pub struct HookId(u64);
 
 type TxHook = Arc<dyn Fn(&WriteTx) -> Result<()> + Send + Sync>;
 type CommitHook = Arc<dyn Fn(&Commit, &Parameters) + Send + Sync>;
+type EndHook = Arc<dyn Fn(&Parameters) + Send + Sync>;
 
 #[derive(Clone)]
 enum Hook {
     Begin(TxHook),
     PreCommit(TxHook),
     PostCommit(CommitHook),
-    Rollback(Arc<dyn Fn(&Parameters) + Send + Sync>),
+    Rollback(EndHook),
+    OutcomeUnknown(EndHook),
 }
 
 /// In the order in which they were added.
@@ -48,15 +55,20 @@ impl Hooks {
         })
     }
 
-    pub(crate) fn post_commit(&self, describe: impl FnOnce() -> Commit, parameters: &Parameters) {
-        if self.0.iter().any(|(_, hook)| matches!(hook, Hook::PostCommit(_))) {
-            let commit = describe();
-            self.run_all(|hook| {
-                if let Hook::PostCommit(hook) = hook {
-                    hook(&commit, parameters);
-                }
-            });
-        }
+    /// Tells the hooks of a transaction that has been committed, or may have been.
+    pub(crate) fn observe(&self, event: Event<'_>, parameters: &Parameters) {
+        let commit = OnceCell::new();
+        let describe = |receipt: &Receipt| Commit {
+            sequence: receipt.sequence,
+            changes: Changes::new(event.slots, event.edits, &receipt.existed).list(),
+        };
+        self.run_all(|hook| match (hook, event.receipt) {
+            (Hook::PostCommit(hook), Some(receipt)) => {
+                hook(commit.get_or_init(|| describe(receipt)), parameters);
+            }
+            (Hook::OutcomeUnknown(hook), None) => hook(parameters),
+            _ => {}
+        });
     }
 
     pub(crate) fn rollback(&self, parameters: &Parameters) {
@@ -127,9 +139,16 @@ impl Database {
         self.add_hook(Hook::PostCommit(Arc::new(hook)))
     }
 
-    /// Runs `hook`, outside all locks, once for each transaction that began and did not commit.
+    /// Runs `hook`, outside all locks, once for each transaction that began and stored nothing.
     pub fn on_rollback(&self, hook: impl Fn(&Parameters) + Send + Sync + 'static) -> HookId {
         self.add_hook(Hook::Rollback(Arc::new(hook)))
+    }
+
+    /// Runs `hook`, outside all locks, for each transaction whose commit fails with
+    /// [`Error::OutcomeUnknown`](crate::Error::OutcomeUnknown). Its writes may be stored, so neither
+    /// the post-commit nor the rollback hooks run.
+    pub fn on_outcome_unknown(&self, hook: impl Fn(&Parameters) + Send + Sync + 'static) -> HookId {
+        self.add_hook(Hook::OutcomeUnknown(Arc::new(hook)))
     }
 
     /// Removes a hook, and returns whether it was there.

@@ -9,10 +9,12 @@ mod database;
 mod hooks;
 mod load;
 mod one_call;
-pub(crate) mod open;
+mod open;
 mod query;
+mod sequence;
+mod shared;
 mod tx;
-pub(crate) mod watch;
+mod watch;
 
 pub use self::{
     bucket::{Bucket, BucketMut, Layout},

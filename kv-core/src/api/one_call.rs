@@ -118,7 +118,7 @@ fn write(tx: &WriteTx, bucket: &[u8], key: &[u8], value: Option<&[u8]>) -> Resul
 /// Reads the key from where the bucket last was, together with the catalog entry that says whether
 /// it still is. Returns `None` if there is no guess, or it was wrong.
 fn get_in_one_trip(store: &Store, bucket: &[u8], key: &[u8]) -> Result<Option<Option<Vec<u8>>>> {
-    let guess = store.guessed_entry(bucket).filter(|_| key.len() <= store.engine_limits.key);
+    let guess = store.views().guess(bucket).filter(|_| key.len() <= store.engine_limits.key);
     let Some(id) = guess.as_ref().map(CatalogEntry::id) else { return Ok(None) };
     let keys = [Prefix::CATALOG.key(bucket), Prefix::bucket(id, 0).key(key)];
     match <[_; 2]>::try_from(store.engine().get_latest(&[&keys[0], &keys[1]])?) {

@@ -3,14 +3,18 @@ use std::{
         Arc,
         atomic::{AtomicBool, Ordering},
     },
-    task::{Wake, Waker},
-    thread::{self, Thread},
     time::Instant,
 };
 
 use parking_lot::Mutex;
 
-use crate::base::{Error, Result};
+use super::{
+    Error, Result,
+    sync::{
+        now,
+        thread::{self, Thread},
+    },
+};
 
 /// Cancels transactions from another thread. Clones share their state.
 ///
@@ -31,7 +35,7 @@ pub struct CancelToken(Arc<Token>);
 #[derive(Debug, Default)]
 struct Token {
     cancelled: AtomicBool,
-    sleepers: Mutex<Vec<Arc<Waker>>>,
+    sleepers: Mutex<Vec<Thread>>,
 }
 
 impl CancelToken {
@@ -44,39 +48,13 @@ impl CancelToken {
     pub fn cancel(&self) {
         self.0.cancelled.store(true, Ordering::SeqCst);
         let sleepers = std::mem::take(&mut *self.0.sleepers.lock());
-        sleepers.iter().for_each(|waker| waker.wake_by_ref());
+        sleepers.iter().for_each(Thread::unpark);
     }
 
     /// Whether [`cancel`](Self::cancel) has been called.
     #[inline]
     pub fn is_cancelled(&self) -> bool {
         self.0.cancelled.load(Ordering::SeqCst)
-    }
-
-    /// Has a later `cancel` wake `waker`, while the guard lives. Check the token after calling it.
-    pub(crate) fn subscribe(&self, waker: Waker) -> Subscription<'_> {
-        let waker = Arc::new(waker);
-        self.0.sleepers.lock().push(Arc::clone(&waker));
-        Subscription { token: self, waker }
-    }
-}
-
-pub(crate) struct Subscription<'a> {
-    token: &'a CancelToken,
-    waker: Arc<Waker>,
-}
-
-impl Drop for Subscription<'_> {
-    fn drop(&mut self) {
-        self.token.0.sleepers.lock().retain(|other| !Arc::ptr_eq(other, &self.waker));
-    }
-}
-
-struct Unpark(Thread);
-
-impl Wake for Unpark {
-    fn wake(self: Arc<Self>) {
-        self.0.unpark();
     }
 }
 
@@ -96,20 +74,24 @@ impl Cancel {
     #[inline]
     pub(crate) fn check(&self) -> Result<()> {
         let cancelled = self.token.as_ref().is_some_and(CancelToken::is_cancelled)
-            || self.deadline.is_some_and(|deadline| Instant::now() >= deadline);
+            || self.deadline.is_some_and(|deadline| now() >= deadline);
         if cancelled { Err(Error::Cancelled) } else { Ok(()) }
     }
 
     /// Parks the thread until it is unparked or cancelled. It may also return for no reason.
     pub(crate) fn park(&self) {
-        let unpark = || Waker::from(Arc::new(Unpark(thread::current())));
-        let _subscription = self.token.as_ref().map(|token| token.subscribe(unpark()));
+        let me = thread::current();
+        if let Some(CancelToken(token)) = &self.token {
+            token.sleepers.lock().push(me.clone());
+        }
         match self.deadline {
+            // Asked after joining the sleepers, so that no cancellation is missed.
             _ if self.check().is_err() => {}
-            Some(deadline) => {
-                thread::park_timeout(deadline.saturating_duration_since(Instant::now()))
-            }
+            Some(deadline) => thread::park_timeout(deadline.saturating_duration_since(now())),
             None => thread::park(),
+        }
+        if let Some(CancelToken(token)) = &self.token {
+            token.sleepers.lock().retain(|sleeper| sleeper.id() != me.id());
         }
     }
 }

@@ -6,13 +6,16 @@ mod error;
 mod estimate;
 pub mod key;
 mod limits;
+mod panics;
 mod range;
 mod span;
+pub(crate) mod sync;
 mod value;
 
 pub(crate) use self::{
     cancel::Cancel,
     limits::{ENTRY_OVERHEAD, check_len, check_size},
+    panics::catching_panics,
     span::{
         Bytes, EVERYTHING, INFINITY, Span, is_infinite, next_prefix_in_place, prefix_end, successor,
     },

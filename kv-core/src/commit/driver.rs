@@ -1,61 +1,70 @@
-use std::{
-    panic::{AssertUnwindSafe, catch_unwind},
-    sync::{
-        Arc, OnceLock,
-        atomic::{AtomicU64, Ordering::SeqCst},
-        mpsc::{self, RecvTimeoutError},
-    },
-    thread::{self, JoinHandle},
-    time::Duration,
-};
+//! The calls that change the engine, and what is known of their durability.
 
-use parking_lot::Mutex;
+use std::sync::OnceLock;
 
 use crate::{
-    base::{Durability, Error, Result},
-    engine::Engine,
+    base::{
+        Durability, Error, Result, catching_panics,
+        sync::{
+            Mutex,
+            atomic::{AtomicU64, Ordering::SeqCst},
+        },
+    },
+    engine::{Capabilities, Engine, Storage},
 };
 
-/// How long a relaxed commit waits for a flush to begin.
-const FLUSH_INTERVAL: Duration = Duration::from_secs(1);
+/// Counts as the first relaxed commit: whatever a crashed handle left in the system's cache.
+const INHERITED: u64 = 1;
 
-/// The engine, and whether it can still be trusted with writes.
-pub(crate) struct Driver {
-    pub(crate) engine: Box<dyn Engine>,
-    /// The first write whose outcome is unknown.
+/// The engine, and whether it can still be trusted with writes. Dropping it flushes and closes.
+pub(super) struct Driver {
+    /// `None` once it is closed.
+    engine: Option<Box<dyn Engine>>,
+    /// The first write or flush whose outcome is unknown.
     failure: OnceLock<Error>,
+    /// How many relaxed commits have returned, and how many of those are durable.
     relaxed_commits: AtomicU64,
-    /// How many of them are durable.
     flushed_commits: AtomicU64,
+    /// Held during a relaxed commit, which readers may see before it returns.
+    relaxed_commit: Mutex<()>,
     /// Held during any sync: of two at once, the system tells only one that data was lost.
-    syncing: Mutex<()>,
+    sync: Mutex<()>,
 }
 
 impl Driver {
-    pub(super) fn new(engine: Box<dyn Engine>) -> Self {
+    pub(super) fn new(engine: Box<dyn Engine>, capabilities: Capabilities) -> Self {
+        let may_inherit = capabilities.storage == Storage::Directory && !capabilities.read_only;
         Self {
-            engine,
+            engine: Some(engine),
             failure: OnceLock::new(),
-            relaxed_commits: AtomicU64::new(0),
-            flushed_commits: AtomicU64::new(0),
-            syncing: Mutex::new(()),
+            relaxed_commits: AtomicU64::new(INHERITED),
+            flushed_commits: AtomicU64::new(if may_inherit { 0 } else { INHERITED }),
+            relaxed_commit: Mutex::new(()),
+            sync: Mutex::new(()),
         }
     }
 
-    pub(crate) fn check_healthy(&self) -> Result<()> {
+    #[inline]
+    pub(super) fn engine(&self) -> &dyn Engine {
+        self.engine.as_deref().expect("the engine is taken only when the driver ends")
+    }
+
+    pub(super) fn check_healthy(&self) -> Result<()> {
         self.failure.get().map_or(Ok(()), |failure| Err(Error::needs_recovery(failure.clone())))
     }
 
+    /// Runs the engine's commit. The caller holds the commit mutex.
     pub(super) fn commit<T>(
         &self,
         durability: Durability,
-        commit: impl FnOnce(&dyn Engine) -> Result<T>,
+        commit: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
-        let syncing = (durability == Durability::Sync).then(|| self.syncing.lock());
+        let is_sync = durability == Durability::Sync;
+        let _guard = if is_sync { self.sync.lock() } else { self.relaxed_commit.lock() };
         self.check_healthy()?;
-        match catching_panics(|| commit(&*self.engine)) {
+        match catching_panics(commit) {
             Ok(done) => {
-                if syncing.is_some() {
+                if is_sync {
                     self.flushed_commits.store(self.relaxed_commits.load(SeqCst), SeqCst);
                 } else {
                     self.relaxed_commits.fetch_add(1, SeqCst);
@@ -70,13 +79,36 @@ impl Driver {
         }
     }
 
-    pub(crate) fn flush(&self) -> Result<()> {
-        let commits = self.relaxed_commits.load(SeqCst);
+    /// Makes this handle's commits durable, as far as they have returned.
+    pub(super) fn flush(&self) -> Result<()> {
+        match self.relaxed_commits.load(SeqCst) {
+            INHERITED => Ok(()),
+            commits => self.flush_up_to(commits),
+        }
+    }
+
+    /// Makes everything durable that a reader can have seen. It waits for a relaxed commit in flight.
+    pub(super) fn flush_visible(&self) -> Result<()> {
+        drop(self.relaxed_commit.lock());
+        self.flush_up_to(self.relaxed_commits.load(SeqCst))
+    }
+
+    /// As `flush_visible`, and fails if a reader can have seen a commit whose outcome is unknown.
+    pub(super) fn confirm(&self) -> Result<()> {
+        self.flush_visible()?;
+        self.check_healthy()
+    }
+
+    fn flush_up_to(&self, commits: u64) -> Result<()> {
         let is_behind = || self.flushed_commits.load(SeqCst) < commits;
-        if let Some(_syncing) = is_behind().then(|| self.syncing.lock()).filter(|_| is_behind()) {
+        if !is_behind() {
+            return Ok(());
+        }
+        let _guard = self.sync.lock();
+        if is_behind() {
             // After a failed fsync the next one may succeed with the data gone, so never retry.
             self.check_healthy()?;
-            catching_panics(|| self.engine.flush()).map_err(|error| self.fail(error))?;
+            catching_panics(|| self.engine().flush()).map_err(|error| self.fail(error))?;
             self.flushed_commits.store(commits, SeqCst);
         }
         Ok(())
@@ -85,6 +117,18 @@ impl Driver {
     fn fail(&self, error: Error) -> Error {
         self.failure.get_or_init(|| error.clone());
         error
+    }
+
+    pub(super) fn close(&mut self) -> Result<()> {
+        let flushed = if self.engine.is_some() { self.flush() } else { Ok(()) };
+        let closed = self.engine.take().map_or(Ok(()), |engine| catching_panics(|| engine.close()));
+        flushed.and(closed)
+    }
+}
+
+impl Drop for Driver {
+    fn drop(&mut self) {
+        let _ = self.close();
     }
 }
 
@@ -101,39 +145,4 @@ pub(super) fn is_refusal(error: &Error) -> bool {
             | ReadOnly
             | NeedsRecovery { .. }
     )
-}
-
-/// Turns an engine's panic into an error, as other threads wait for what it was doing.
-pub(super) fn catching_panics<T>(call: impl FnOnce() -> Result<T>) -> Result<T> {
-    catch_unwind(AssertUnwindSafe(call)).unwrap_or_else(|panic| {
-        let text = panic.downcast_ref::<String>().map(String::as_str);
-        let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
-        Err(Error::io("the engine panicked", text))
-    })
-}
-
-/// The thread that makes relaxed commits durable. Dropping it waits for the thread to end.
-pub(super) struct Flusher(Option<(mpsc::Sender<()>, JoinHandle<()>)>);
-
-impl Flusher {
-    pub(super) fn start(driver: Arc<Driver>) -> Result<Self> {
-        let (stop, stopped) = mpsc::channel();
-        let thread = thread::Builder::new().name("kv-flush".into()).spawn(move || {
-            // A failure stays in the driver, where the next write, flush or close finds it.
-            while stopped.recv_timeout(FLUSH_INTERVAL) == Err(RecvTimeoutError::Timeout)
-                && driver.flush().is_ok()
-            {}
-        });
-        let thread = thread.map_err(|error| Error::io("cannot start the flush thread", error))?;
-        Ok(Self(Some((stop, thread))))
-    }
-}
-
-impl Drop for Flusher {
-    fn drop(&mut self) {
-        if let Some((stop, thread)) = self.0.take() {
-            drop(stop);
-            let _ = thread.join();
-        }
-    }
 }

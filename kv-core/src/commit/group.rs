@@ -5,47 +5,25 @@ use std::{cell::OnceCell, sync::Arc};
 use smallvec::SmallVec;
 
 use super::{
-    Committer, Plan, Store,
-    driver::{catching_panics, is_refusal},
-    plan::Effects,
-    queue::MAX_GROUP,
+    Plan, Receipt, Request,
+    committer::{Committer, Locked},
+    driver::is_refusal,
 };
 use crate::{
     base::{Cancel, Durability, Error, Result},
-    commit::{Buffer, Usage},
-    conflict::{Registration, WriteSet},
+    conflict::{ReadSet, WriteSet},
     keyspace::{Edit, Slots},
 };
 
-/// Sequence numbers are reserved this many at a time, so that few commits write the header.
-const SEQUENCE_BLOCK: u64 = 1 << 20;
-/// A group takes no more members once it holds this much.
-const MAX_GROUP_BYTES: u64 = 16 << 20;
-
-/// A transaction on its way to the engine, and back with its outcome.
-pub(crate) struct Request {
-    pub(crate) slots: Slots,
-    pub(crate) buffer: Buffer,
-    pub(crate) usage: Usage,
-    pub(crate) durability: Durability,
-    pub(crate) cancel: Cancel,
-    pub(crate) registration: Option<Registration>,
-    pub(crate) outcome: Result<Receipt>,
-}
-
-pub(crate) struct Receipt {
-    pub(crate) sequence: u64,
-    /// The ids of the buckets that it dropped, whose keys are still to be reclaimed.
-    pub(crate) dropped: Vec<u64>,
-}
-
+/// A request's parts, borrowed apart.
 struct Member<'a> {
     slots: &'a Slots,
+    reads: &'a ReadSet,
     edits: &'a [Edit<'a>],
     durability: Durability,
     cancel: &'a Cancel,
-    registered: bool,
-    outcome: &'a mut Result<Receipt>,
+    is_registered: bool,
+    outcome: &'a mut Option<Result<Receipt>>,
 }
 
 /// A member that passed its checks and is part of the plan.
@@ -53,118 +31,100 @@ struct Accepted<'a> {
     member: usize,
     slots: &'a Slots,
     edits: &'a [Edit<'a>],
-    effects: Effects,
+    receipt: Receipt,
     write_set: OnceCell<Arc<WriteSet>>,
 }
 
 impl Accepted<'_> {
+    /// It is made only if some transaction may have to be checked against it.
     fn write_set(&self) -> &Arc<WriteSet> {
-        let changes_names = self.effects.changes_names;
+        let changes_names = self.receipt.changes_names;
         self.write_set.get_or_init(|| WriteSet::new(self.slots, self.edits, changes_names).into())
     }
 }
 
-impl Store {
-    /// Commits a transaction that does not hold the writer lock, beside any others that wait.
-    pub(crate) fn commit_in_group(&self, request: Box<Request>) -> Box<Request> {
-        let room = Usage {
-            bytes: self.limits.transaction_bytes.min(MAX_GROUP_BYTES),
-            writes: self.limits.transaction_writes,
-        };
-        self.gate.submit(request, room, |group| self.commit(group))
-    }
-
+impl Committer {
     /// Commits requests in order, and sets the outcome of each. The caller holds the writer lock.
-    pub(crate) fn commit(&self, group: &mut [Box<Request>]) {
+    pub(super) fn commit_group(&self, group: &mut [Box<Request>]) {
         let mut members: SmallVec<[Member<'_>; 1]> = (group.iter_mut())
             .map(|request| Member {
                 slots: &request.slots,
+                reads: &request.reads,
                 edits: request.buffer.seal(),
                 durability: request.durability,
                 cancel: &request.cancel,
-                registered: request.registration.is_some(),
+                is_registered: request.registration.is_some(),
                 outcome: &mut request.outcome,
             })
             .collect();
-        let mut writer = self.writer.lock();
-        let Err(error) = self.commit_together(&mut writer, &mut members) else { return };
+        let mut locked = self.lock();
         // A refusal may be down to one member, which must not take the others with it.
-        let separately =
-            members.len() > 1 && is_refusal(&error) && !matches!(error, Error::Unavailable { .. });
-        for alone in members.chunks_mut(1) {
-            let outcome = if separately {
-                self.commit_together(&mut writer, alone)
-            } else {
-                Err(error.clone())
-            };
-            if let Err(error) = outcome {
-                *alone[0].outcome = Err(error);
+        if let Err(error) = commit_together(&mut locked, &mut members)
+            && members.len() > 1
+            && is_refusal(&error)
+            && !matches!(error, Error::Unavailable { .. })
+        {
+            for alone in members.chunks_mut(1) {
+                let _ = commit_together(&mut locked, alone);
             }
         }
     }
+}
 
-    fn commit_together<'a>(
-        &'a self,
-        writer: &mut Committer,
-        members: &mut [Member<'a>],
-    ) -> Result<()> {
-        let mut accepted = SmallVec::<[Accepted<'a>; 1]>::new();
-        let (last, ceiling) = (writer.sequence, writer.header.sequence_ceiling);
-        let fill = |plan: &mut Plan<'a>| {
-            accepted.clear();
-            let mut durability = Durability::Relaxed;
-            for (at, member) in members.iter_mut().enumerate() {
-                match self.admit(plan, at, member, &accepted) {
-                    Ok(admitted) => accepted.push(admitted),
-                    Err(error) => {
-                        *member.outcome = Err(error);
-                        continue;
+/// Sets the outcome of each member, and also returns the error of the commit as a whole.
+fn commit_together<'a>(locked: &mut Locked<'a>, members: &mut [Member<'a>]) -> Result<()> {
+    let mut accepted = SmallVec::<[Accepted<'a>; 1]>::new();
+    let outcome = locked.commit(|plan| {
+        accepted.clear();
+        members.iter_mut().for_each(|member| *member.outcome = None);
+        let mut durability = Durability::Relaxed;
+        for (at, member) in members.iter_mut().enumerate() {
+            match admit(plan, at, member, &accepted) {
+                Ok(admitted) => {
+                    accepted.push(admitted);
+                    if member.durability == Durability::Sync {
+                        durability = Durability::Sync;
                     }
                 }
-                if member.durability == Durability::Sync {
-                    durability = Durability::Sync;
-                }
+                Err(error) => *member.outcome = Some(Err(error)),
             }
-            if !self.has_many_writers() {
-                plan.last_sequence = last + accepted.len() as u64;
-                if plan.last_sequence > ceiling {
-                    plan.header()?.sequence_ceiling = last + SEQUENCE_BLOCK;
-                }
-            } else if !accepted.is_empty() && plan.changes_nothing() {
-                // The engine gives out the numbers, and only for a write.
-                plan.header()?;
-            }
-            Ok(durability)
-        };
-        let version = catching_panics(|| writer.write(self, fill))?;
-
-        let first = version.map_or(last + 1, |version| version * MAX_GROUP as u64);
-        if let Some(more) = accepted.len().checked_sub(1) {
-            writer.sequence = first + more as u64;
         }
-        let ending = members.iter().filter(|member| member.registered).count();
-        self.history.publish(writer.sequence, ending, || {
-            (first..).zip(accepted.iter().map(|it| Arc::clone(it.write_set()))).collect()
-        });
-        for (sequence, commit) in (first..).zip(accepted) {
-            self.watchers.notify(sequence, commit.slots, commit.edits);
-            *members[commit.member].outcome =
-                Ok(Receipt { sequence, dropped: commit.effects.dropped });
-        }
-        Ok(())
-    }
+        plan.attempt.number(accepted.len() as u64, plan.changes_nothing())?;
+        Ok(durability)
+    });
 
-    fn admit<'a>(
-        &self,
-        plan: &mut Plan<'a>,
-        at: usize,
-        member: &Member<'a>,
-        earlier: &[Accepted<'a>],
-    ) -> Result<Accepted<'a>> {
-        let &Member { slots, edits, .. } = member;
-        member.cancel.check()?;
-        self.validate(plan, slots, earlier.iter().map(|commit| &**commit.write_set()))?;
-        let effects = plan.add(slots, edits)?;
-        Ok(Accepted { member: at, slots, edits, effects, write_set: OnceCell::new() })
+    let arbiter = &locked.committer.arbiter;
+    let last = outcome.inspect_err(|error| {
+        if let Error::OutcomeUnknown { .. } = error {
+            arbiter.record_unknown();
+        }
+        // A member that was refused by itself is no part of the batch, and keeps its own error.
+        for member in members.iter_mut() {
+            member.outcome.get_or_insert_with(|| Err(error.clone()));
+        }
+    })?;
+    for (commit, sequence) in accepted.iter_mut().rev().zip((0..=last).rev()) {
+        commit.receipt.sequence = sequence;
     }
+    let ending = accepted.iter().filter(|commit| members[commit.member].is_registered).count();
+    arbiter.record(last, ending, || {
+        accepted.iter().map(|it| (it.receipt.sequence, Arc::clone(it.write_set()))).collect()
+    });
+    for commit in accepted {
+        *members[commit.member].outcome = Some(Ok(commit.receipt));
+    }
+    Ok(())
+}
+
+fn admit<'a>(
+    plan: &mut Plan<'a>,
+    at: usize,
+    member: &Member<'a>,
+    earlier: &[Accepted<'a>],
+) -> Result<Accepted<'a>> {
+    let &Member { slots, reads, edits, .. } = member;
+    member.cancel.check()?;
+    plan.attempt.validate(slots, reads, earlier.iter().map(|commit| &**commit.write_set()))?;
+    let receipt = plan.add(slots, edits)?;
+    Ok(Accepted { member: at, slots, edits, receipt, write_set: OnceCell::new() })
 }

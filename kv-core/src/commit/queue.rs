@@ -1,21 +1,21 @@
-//! The writer lock, which goes to the oldest waiter, and the queue of commits that share one.
+//! The queue for the writer lock. The oldest waiter gets it, and commits for those behind it too.
 
 use std::{
     collections::VecDeque,
-    thread::{self, Thread},
-    time::Instant,
+    panic::{AssertUnwindSafe, catch_unwind, resume_unwind},
 };
 
-use parking_lot::{Condvar, Mutex, MutexGuard};
-
-use super::{Request, gathering::Gathering};
+use super::{Request, Usage, gathering::Gathering};
 use crate::{
-    base::{Cancel, Result},
-    commit::Usage,
+    base::{
+        Cancel, Error, Result,
+        sync::{
+            Condvar, Mutex, MutexGuard, now,
+            thread::{self, Thread},
+        },
+    },
+    conflict::MAX_GROUP,
 };
-
-/// The most commits in one group. A commit's place in it fits a byte.
-pub(super) const MAX_GROUP: usize = 256;
 
 /// It has at most one entry for each thread that is blocked on it.
 #[derive(Default)]
@@ -27,8 +27,9 @@ pub(super) struct WriterQueue {
 
 #[derive(Default)]
 struct State {
+    /// Somebody holds the writer lock.
     held: bool,
-    tickets: u64,
+    tickets_issued: u64,
     queue: VecDeque<Waiter>,
     /// Requests that a leader has committed or refused, until their threads wake.
     finished: Vec<(u64, Box<Request>)>,
@@ -36,13 +37,14 @@ struct State {
 }
 
 struct Waiter {
-    seat: Seat,
+    ticket: Ticket,
     /// `None` if it waits for the writer lock itself.
     request: Option<Box<Request>>,
 }
 
-struct Seat {
-    ticket: u64,
+/// How a waiter is found and woken.
+struct Ticket {
+    number: u64,
     thread: Thread,
 }
 
@@ -53,32 +55,33 @@ impl State {
 
     fn wake_front(&self) {
         if let Some(front) = self.queue.front().filter(|_| !self.held) {
-            front.seat.thread.unpark();
+            front.ticket.thread.unpark();
         }
     }
 
     /// Removes the waiting commits that fit in a group beside `first`.
     #[expect(clippy::vec_box, reason = "requests are large, and move between queues")]
-    fn take_followers(&mut self, first: Usage, room: Usage) -> (Vec<Seat>, Vec<Box<Request>>) {
-        let (mut seats, mut requests, mut used) = (Vec::new(), Vec::new(), first);
+    fn take_followers(&mut self, first: Usage, room: Usage) -> (Vec<Ticket>, Vec<Box<Request>>) {
+        let (mut tickets, mut requests, mut used) = (Vec::new(), Vec::new(), first);
         for _ in 0..self.queue.len() {
             let Some(mut waiter) = self.queue.pop_front() else { break };
             let fits = |request: &mut Box<Request>| {
-                used.bytes += request.usage.bytes;
-                used.writes += request.usage.writes;
-                seats.len() + 1 < MAX_GROUP
+                let usage = request.buffer.usage();
+                used.bytes += usage.bytes;
+                used.writes += usage.writes;
+                tickets.len() + 1 < MAX_GROUP
                     && used.bytes <= room.bytes
                     && used.writes <= room.writes
             };
             match waiter.request.take_if(fits) {
                 Some(request) => {
-                    seats.push(waiter.seat);
+                    tickets.push(waiter.ticket);
                     requests.push(request);
                 }
                 None => self.queue.push_back(waiter),
             }
         }
-        (seats, requests)
+        (tickets, requests)
     }
 }
 
@@ -100,7 +103,7 @@ impl WriterQueue {
     pub(super) fn acquire(&self, cancel: &Cancel) -> Result<()> {
         match self.wait(None, cancel) {
             Woken::Leading(..) => Ok(()),
-            Woken::Finished(_) | Woken::Cancelled(_) => Err(crate::Error::Cancelled),
+            Woken::Finished(_) | Woken::Cancelled(_) => Err(Error::Cancelled),
         }
     }
 
@@ -110,8 +113,8 @@ impl WriterQueue {
         state.wake_front();
     }
 
-    /// Has `request` committed: by the thread whose turn comes first, with whatever else waits.
-    /// `commit` must not panic.
+    /// Has `request` committed. The first waiter to get the lock is the leader: it runs its `commit`
+    /// on its own request and on all that fit in `room` beside it.
     pub(super) fn submit(
         &self,
         request: Box<Request>,
@@ -121,35 +124,37 @@ impl WriterQueue {
         let cancel = request.cancel.clone();
         let (mut state, own) = match self.wait(Some(request), &cancel) {
             Woken::Leading(state, Some(own)) => (state, own),
-            // A request's outcome starts out as `Cancelled`.
             Woken::Finished(request) | Woken::Cancelled(Some(request)) => return request,
             Woken::Leading(_, None) | Woken::Cancelled(None) => {
                 unreachable!("a waiter gets back the request that it brought")
             }
         };
         self.gather(&mut state);
-        let (seats, mut group) = state.take_followers(own.usage, room);
+        let (tickets, mut group) = state.take_followers(own.buffer.usage(), room);
         drop(state);
         group.insert(0, own);
 
-        let began = Instant::now();
-        commit(&mut group);
+        let began = now();
+        let outcome = catch_unwind(AssertUnwindSafe(|| commit(&mut group)));
 
         let mut state = self.state.lock();
-        state.gathering.release(group.len(), began, Instant::now());
-        state.finished.extend(seats.iter().map(|seat| seat.ticket).zip(group.drain(1..)));
+        state.gathering.release(group.len(), began, now());
+        state.finished.extend(tickets.iter().map(|ticket| ticket.number).zip(group.drain(1..)));
         drop(state);
         // Followers wake first, so that those with more to write can join the next group.
-        seats.iter().for_each(|seat| seat.thread.unpark());
+        tickets.iter().for_each(|ticket| ticket.thread.unpark());
         self.release();
-        group.swap_remove(0)
+        outcome.map_or_else(|panic| resume_unwind(panic), |()| group.swap_remove(0))
     }
 
     /// Gives the writers of the last group a moment to join this one.
     fn gather(&self, state: &mut MutexGuard<'_, State>) {
-        if let Some(deadline) = state.gathering.deadline().filter(|it| Instant::now() < *it) {
-            let is_short = |state: &mut State| state.gathering.deadline().is_some();
-            self.gathered.wait_while_until(state, is_short, deadline);
+        let mut has_waited = false;
+        while let Some(deadline) = state.gathering.deadline().filter(|it| now() < *it) {
+            self.gathered.wait_until(state, deadline);
+            has_waited = true;
+        }
+        if has_waited {
             state.gathering.waited();
         }
     }
@@ -163,14 +168,16 @@ impl WriterQueue {
             state.held = true;
             return Woken::Leading(state, request);
         }
-        state.tickets += 1;
-        let ticket = state.tickets;
-        state.queue.push_back(Waiter { seat: Seat { ticket, thread: thread::current() }, request });
+        state.tickets_issued += 1;
+        let number = state.tickets_issued;
+        state
+            .queue
+            .push_back(Waiter { ticket: Ticket { number, thread: thread::current() }, request });
         loop {
-            if let Some(at) = state.finished.iter().position(|(owner, _)| *owner == ticket) {
+            if let Some(at) = state.finished.iter().position(|(owner, _)| *owner == number) {
                 return Woken::Finished(state.finished.swap_remove(at).1);
             }
-            let Some(at) = state.queue.iter().position(|waiter| waiter.seat.ticket == ticket)
+            let Some(at) = state.queue.iter().position(|waiter| waiter.ticket.number == number)
             else {
                 // A leader has the request, and it is too late to cancel.
                 MutexGuard::unlocked(&mut state, thread::park);

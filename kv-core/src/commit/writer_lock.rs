@@ -1,51 +1,51 @@
 use std::{cell::RefCell, sync::Arc};
 
-use super::Store;
-use crate::base::{Cancel, Error, Result};
+use super::queue::WriterQueue;
+use crate::base::{Cancel, Error, Result, sync::thread_local};
 
-/// The writer lock. While it is held, no other transaction of this handle commits.
-pub(crate) struct WriterLock(Arc<Store>);
+/// While a transaction holds the writer lock, no other transaction of this handle commits.
+pub(crate) struct WriterLock(Arc<WriterQueue>);
+
+thread_local! {
+    /// The addresses of the queues whose lock is held by a caller on this thread's stack.
+    static HELD_BY_CALLERS: RefCell<Vec<usize>> = const { RefCell::new(Vec::new()) };
+}
 
 impl WriterLock {
-    pub(crate) fn wait_for(store: &Arc<Store>, cancel: &Cancel) -> Result<Self> {
-        store.gate.acquire(cancel).map(|()| Self(Arc::clone(store)))
+    pub(super) fn wait_for(queue: &Arc<WriterQueue>, cancel: &Cancel) -> Result<Self> {
+        queue.acquire(cancel).map(|()| Self(Arc::clone(queue)))
     }
 
-    pub(crate) fn try_take(store: &Arc<Store>) -> Option<Self> {
-        store.gate.try_acquire().then(|| Self(Arc::clone(store)))
+    pub(super) fn try_take(queue: &Arc<WriterQueue>) -> Option<Self> {
+        queue.try_acquire().then(|| Self(Arc::clone(queue)))
     }
 
     /// Marks this thread as running the holder's code, until the guard is dropped.
     pub(crate) fn enter(&self) -> HolderScope {
-        let _ = ENTERED.try_with(|entered| entered.borrow_mut().push(Arc::as_ptr(&self.0).addr()));
+        let _ =
+            HELD_BY_CALLERS.try_with(|held| held.borrow_mut().push(Arc::as_ptr(&self.0).addr()));
         HolderScope(())
+    }
+
+    /// Refuses a write that would wait for a lock which its own caller holds.
+    pub(super) fn check_not_held_by_caller(queue: &Arc<WriterQueue>) -> Result<()> {
+        match HELD_BY_CALLERS.try_with(|held| held.borrow().contains(&Arc::as_ptr(queue).addr())) {
+            Ok(true) => Err(Error::NestedWrite),
+            _ => Ok(()),
+        }
     }
 }
 
 impl Drop for WriterLock {
     fn drop(&mut self) {
-        self.0.gate.release();
+        self.0.release();
     }
-}
-
-thread_local! {
-    /// The addresses of the stores whose turn is held by a caller on this thread's stack.
-    static ENTERED: RefCell<Vec<usize>> = const { RefCell::new(Vec::new()) };
 }
 
 pub(crate) struct HolderScope(());
 
 impl Drop for HolderScope {
     fn drop(&mut self) {
-        let _ = ENTERED.try_with(|entered| entered.borrow_mut().pop());
-    }
-}
-
-/// Refuses a write that would wait for a turn which its own caller holds.
-pub(super) fn check_not_nested(store: &Store) -> Result<()> {
-    let address = std::ptr::from_ref(store).addr();
-    match ENTERED.try_with(|entered| entered.borrow().contains(&address)) {
-        Ok(true) => Err(Error::NestedWrite),
-        _ => Ok(()),
+        let _ = HELD_BY_CALLERS.try_with(|held| held.borrow_mut().pop());
     }
 }

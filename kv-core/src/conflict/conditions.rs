@@ -1,14 +1,14 @@
 //! What an engine with many writers must verify, as this handle cannot see their commits.
 
+use super::BucketReads;
 use crate::{
     base::{Bytes, Result},
-    conflict::BucketReads,
     engine::{Condition, Engine, KeyRange},
     keyspace::Prefix,
 };
 
 #[derive(Default)]
-pub(crate) struct Conditions {
+pub(super) struct Conditions {
     /// The bookkeeping that the plan was built on. If it has changed, the plan is made again and
     /// no transaction is at fault.
     assumed: Vec<(Bytes, Option<Vec<u8>>)>,
@@ -18,25 +18,28 @@ pub(crate) struct Conditions {
 }
 
 impl Conditions {
-    pub(crate) fn assume(&mut self, key: &[u8], value: Option<&[u8]>) {
+    pub(super) fn assume(&mut self, key: &[u8], value: Option<&[u8]>) {
         self.assumed.push((key.into(), value.map(<[u8]>::to_vec)));
     }
 
-    pub(crate) fn require_reads(&mut self, id: u64, reads: &BucketReads) {
+    pub(super) fn require_reads(&mut self, id: u64, reads: &BucketReads) {
         let prefix = Prefix::bucket(id, 0);
-        let keys = reads
-            .keys()
-            .map(|(key, read)| (prefix.key(key), (read.found == Some(true)).then_some(read.since)));
+        let keys =
+            reads.keys().map(|(key, read)| (prefix.key(key), read.found.then_some(read.since)));
         self.keys.extend(keys);
         reads.ranges().for_each(|(range, since)| self.require_range(prefix, range, since));
     }
 
-    pub(crate) fn require_range(&mut self, prefix: Prefix, range: KeyRange<'_>, since: u64) {
+    pub(super) fn require_range(&mut self, prefix: Prefix, range: KeyRange<'_>, since: u64) {
         let own = |range: KeyRange<'_>| (range.start.into(), range.end.into(), since);
         self.ranges.push(prefix.with_range(range, own));
     }
 
-    pub(crate) fn list(&self) -> Vec<Condition<'_>> {
+    pub(super) fn is_empty(&self) -> bool {
+        self.assumed.is_empty() && self.keys.is_empty() && self.ranges.is_empty()
+    }
+
+    pub(super) fn list(&self) -> Vec<Condition<'_>> {
         let assumed = self.assumed.iter();
         let assumed = assumed.map(|(key, value)| Condition::Holds { key, value: value.as_deref() });
         let keys = self.keys.iter().map(|(key, since)| match *since {
@@ -51,7 +54,7 @@ impl Conditions {
     }
 
     /// Whether a conflict may be down to the plan's assumptions rather than a transaction's reads.
-    pub(crate) fn may_be_outdated(&self, engine: &dyn Engine) -> Result<bool> {
+    pub(super) fn may_be_outdated(&self, engine: &dyn Engine) -> Result<bool> {
         if self.assumed.is_empty() || (self.keys.is_empty() && self.ranges.is_empty()) {
             return Ok(!self.assumed.is_empty());
         }

@@ -1,135 +1,111 @@
-//! What an optimistic transaction has read from one bucket.
+//! What a transaction has read, to be checked when it commits.
 
-use std::collections::BTreeMap;
+use smallvec::SmallVec;
 
+use super::{
+    BucketReads, WriteSet,
+    bucket_reads::{KeyRead, ReadIndex},
+};
 use crate::{
-    base::{Bytes, Span, successor},
-    conflict::BucketWrites,
-    engine::KeyRange,
-    keyspace::CatalogEntry,
+    base::{ENTRY_OVERHEAD, KeyRange, Result, Span, check_size},
+    keyspace::Slots,
 };
 
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct KeyRead {
-    /// The last commit that the read is known to have seen.
-    pub(crate) since: u64,
-    /// `None` if it was only watched.
-    pub(crate) found: Option<bool>,
-}
-
+/// Each read is recorded with `since`: the last commit that it is known to have seen.
 #[derive(Default)]
-pub(crate) struct BucketReads {
-    keys: BTreeMap<Bytes, KeyRead>,
-    ranges: Vec<(Span, u64)>,
-    /// The id that keys were read from.
-    id: Option<u64>,
-    exists: Option<bool>,
-    metadata: Option<Box<[u8]>>,
-    /// The metadata with which it creates the bucket, and would be as glad to find it created.
-    claim: Option<Box<[u8]>>,
-    /// Two reads of the latest commit disagreed, so no single state explains them.
-    torn: bool,
+pub(crate) struct ReadSet {
+    /// By slot. Slots past the end have not been read.
+    buckets: SmallVec<[Option<Box<BucketReads>>; 2]>,
+    /// The `since` of the first read, which is the lowest.
+    oldest: Option<u64>,
+    /// The `since` of the first listing of the buckets' names.
+    names: Option<u64>,
+    bytes: u64,
 }
 
-impl BucketReads {
-    pub(crate) fn saw_id(&mut self, id: Option<u64>) {
-        self.torn |= self.id.is_some() && self.id != id;
-        self.id = id;
-    }
-
-    /// Returns whether the key is new to the set.
-    pub(crate) fn saw_key(&mut self, key: &[u8], read: KeyRead) -> bool {
-        let count = self.keys.len();
-        let first = self.keys.entry(Bytes::from_slice(key)).or_insert(read);
-        self.torn |= first.found.zip(read.found).is_some_and(|(then, now)| then != now);
-        self.keys.len() > count
-    }
-
-    /// Adds a range that is empty so far, and returns its number for `extend_range`.
-    pub(crate) fn start_range(&mut self, since: u64) -> usize {
-        let mut nothing = Span::default();
-        nothing.clear();
-        self.ranges.push((nothing, since));
-        self.ranges.len() - 1
-    }
-
-    pub(crate) fn extend_range(&mut self, number: usize, range: KeyRange<'_>) {
-        self.ranges[number].0 = range.into();
-    }
-
-    pub(crate) fn saw_existence(&mut self, exists: bool) {
-        self.torn |= *self.exists.get_or_insert(exists) != exists;
-    }
-
-    pub(crate) fn saw_metadata(&mut self, metadata: &[u8]) {
-        self.torn |= **self.metadata.get_or_insert_with(|| metadata.into()) != *metadata;
-    }
-
-    pub(crate) fn claimed(&mut self, metadata: &[u8]) {
-        if **self.claim.get_or_insert_with(|| metadata.into()) != *metadata {
-            self.saw_existence(false);
+impl ReadSet {
+    /// Returns the reads of one bucket, for the caller to add one.
+    pub(crate) fn bucket(&mut self, slot: usize, since: u64) -> &mut BucketReads {
+        self.oldest.get_or_insert(since);
+        if self.buckets.len() <= slot {
+            self.buckets.resize_with(slot + 1, || None);
         }
+        self.buckets[slot].get_or_insert_default()
     }
 
-    pub(crate) fn keys(&self) -> impl Iterator<Item = (&[u8], KeyRead)> {
-        self.keys.iter().map(|(key, read)| (key.as_slice(), *read))
+    pub(crate) fn saw_names(&mut self, since: u64) {
+        self.oldest.get_or_insert(since);
+        self.names.get_or_insert(since);
     }
 
-    pub(crate) fn ranges(&self) -> impl Iterator<Item = (KeyRange<'_>, u64)> {
-        self.ranges.iter().filter_map(|(span, since)| Some((span.range()?, *since)))
-    }
-
-    /// Whether what was read from the catalog fits what it holds now.
-    pub(crate) fn agree_with(&self, entry: Option<&CatalogEntry>) -> bool {
-        let metadata = entry.map_or(&[][..], CatalogEntry::metadata);
-        !self.torn
-            && self.id.is_none_or(|id| entry.map(CatalogEntry::id) == Some(id))
-            && self.exists.is_none_or(|exists| exists == entry.is_some())
-            && self.metadata.as_deref().is_none_or(|seen| seen == metadata)
-            && self.claim.as_deref().is_none_or(|claim| entry.is_none() || claim == metadata)
-    }
-
-    pub(crate) fn index(&self) -> ReadIndex<'_> {
-        let mut ranges: Vec<_> =
-            self.ranges().map(|(range, since)| (range, since, range.end)).collect();
-        ranges.sort_unstable_by_key(|(range, ..)| range.start);
-        let mut reach = &[][..];
-        for (range, _, furthest) in &mut ranges {
-            reach = reach.max(range.end);
-            *furthest = reach;
+    /// Records a point read, unless the set would then pass `limit` bytes.
+    pub(crate) fn saw_key(
+        &mut self,
+        slot: usize,
+        since: u64,
+        key: &[u8],
+        found: bool,
+        limit: u64,
+    ) -> Result<()> {
+        let bytes = self.bytes_with(key.len(), limit)?;
+        if self.bucket(slot, since).saw_key(key, KeyRead { since, found }) {
+            self.bytes = bytes;
         }
-        ReadIndex { keys: &self.keys, ranges }
+        Ok(())
+    }
+
+    /// Records a scan of `range` that has read nothing yet, unless the set would then pass `limit`
+    /// bytes. Returns its number, for [`BucketReads::extend_range`].
+    pub(crate) fn start_range(
+        &mut self,
+        slot: usize,
+        since: u64,
+        range: KeyRange<'_>,
+        limit: u64,
+    ) -> Result<usize> {
+        self.bytes = self.bytes_with(Span::size_of(range), limit)?;
+        Ok(self.bucket(slot, since).start_range(since))
+    }
+
+    fn bytes_with(&self, more: usize, limit: u64) -> Result<u64> {
+        let bytes = self.bytes + (more + ENTRY_OVERHEAD) as u64;
+        check_size("the transaction's set of watched reads", bytes, limit).map(|()| bytes)
+    }
+
+    pub(super) fn oldest(&self) -> Option<u64> {
+        self.oldest
+    }
+
+    pub(super) fn names(&self) -> Option<u64> {
+        self.names
+    }
+
+    /// Returns each slot that was read, with its reads.
+    pub(super) fn buckets(&self) -> impl Iterator<Item = (usize, &BucketReads)> {
+        (0..).zip(&self.buckets).filter_map(|(slot, reads)| Some((slot, reads.as_deref()?)))
+    }
+
+    pub(super) fn index<'a>(&'a self, slots: &'a Slots) -> IndexedReads<'a> {
+        let buckets = self.buckets.iter().map(|reads| reads.as_deref().map(BucketReads::index));
+        IndexedReads { slots, names: self.names, buckets: buckets.collect() }
     }
 }
 
-/// One bucket's reads, arranged so that a written key is looked up in logarithmic time.
-pub(crate) struct ReadIndex<'a> {
-    keys: &'a BTreeMap<Bytes, KeyRead>,
-    /// By start, each with when it was read and the furthest end of any range up to it.
-    ranges: Vec<(KeyRange<'a>, u64, &'a [u8])>,
+/// A read set, arranged for testing write sets against it.
+pub(super) struct IndexedReads<'a> {
+    slots: &'a Slots,
+    names: Option<u64>,
+    buckets: SmallVec<[Option<ReadIndex<'a>>; 2]>,
 }
 
-impl ReadIndex<'_> {
-    /// Whether the commit numbered `sequence` wrote something that was read before it.
-    pub(crate) fn overlaps(&self, sequence: u64, written: &BucketWrites) -> bool {
-        let key_hit = |key: &[u8]| {
-            self.keys.get(key).is_some_and(|read| read.since < sequence)
-                || (!self.ranges.is_empty()
-                    && self.hits_range(sequence, KeyRange { start: key, end: &successor(key) }))
-        };
-        let range_hit = |range: KeyRange<'_>| {
-            self.keys.range::<[u8], _>(range.bounds()).any(|(_, read)| read.since < sequence)
-                || self.hits_range(sequence, range)
-        };
-        (written.replaced && range_hit(crate::base::EVERYTHING))
-            || written.keys().any(key_hit)
-            || written.deleted_ranges.iter().filter_map(Span::range).any(range_hit)
-    }
-
-    fn hits_range(&self, sequence: u64, written: KeyRange<'_>) -> bool {
-        let starting_before = self.ranges.partition_point(|(read, ..)| read.start < written.end);
-        (self.ranges[..starting_before].iter().rev())
-            .take_while(|(.., furthest)| *furthest > written.start)
-            .any(|(read, since, _)| read.end > written.start && *since < sequence)
+impl IndexedReads<'_> {
+    /// Whether the commit numbered `sequence` changed something that was read before it.
+    pub(super) fn overlap(&self, sequence: u64, commit: &WriteSet) -> bool {
+        (commit.changes_names && self.names.is_some_and(|since| since < sequence))
+            || commit.buckets.iter().any(|written| {
+                let slot = self.slots.find(&written.name);
+                let reads = slot.and_then(|slot| self.buckets.get(slot)?.as_ref());
+                reads.is_some_and(|reads| reads.overlaps(sequence, written))
+            })
     }
 }

@@ -123,6 +123,16 @@ impl Capabilities {
     pub const fn new(storage: Storage, sharing: Sharing) -> Self {
         Self { storage, sharing, read_only: false }
     }
+
+    /// Whether every commit goes through this handle, so that what it has cached stays true.
+    pub(crate) fn sees_every_commit(self) -> bool {
+        let no_other_writer = match self.sharing {
+            Sharing::OneHandle | Sharing::WriterOrReaders => true,
+            Sharing::WriterAndReaders => !self.read_only,
+            Sharing::ManyWriters => false,
+        };
+        no_other_writer && self.storage != Storage::Service
+    }
 }
 
 /// Where an engine keeps its data.

@@ -22,7 +22,7 @@ pub struct CheckReport {
     /// The bytes of those keys and their values.
     pub bytes: u64,
     /// How many dropped buckets and unfinished bulk loads still take up room. It is no damage:
-    /// opening the database for writing reclaims those that have ended.
+    /// a handle that can write reclaims those that have ended, as soon as the engine lets it.
     pub unreclaimed: u64,
 }
 

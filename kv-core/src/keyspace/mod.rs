@@ -20,9 +20,9 @@ pub(crate) use self::{
     encode::Encoder,
     estimate::{MOST_SAMPLES, estimate_from_levels, estimate_stored, tally},
     prefix::{BucketKey, DATA, HEADER_KEY, Prefix, SAMPLES},
-    records::{CatalogEntry, Header, Unlisted, VERSION},
+    records::{CatalogEntry, Header, Unlisted, VERSION, unix_seconds},
     rows::Rows,
     samples::{TOP_LEVEL, decode_sample, encode_sample, level_of, weight},
     slots::Slots,
-    views::{CatalogCache, View, Views},
+    views::{BorrowedView, View, Views},
 };

@@ -1,6 +1,9 @@
 //! The values of the bookkeeping keys: the header, the catalog and the unlisted ids.
 
-use std::sync::Arc;
+use std::{
+    sync::Arc,
+    time::{SystemTime, UNIX_EPOCH},
+};
 
 use super::Prefix;
 use crate::base::{Bytes, Error, Result, Value};
@@ -35,11 +38,16 @@ impl Header {
             },
             _ => return Err(Error::corrupt("the header is malformed")),
         };
-        // Nothing counts this far, and refusing it here keeps every later addition in range.
-        if header.next_id.max(header.sequence_ceiling) > u64::MAX / 2 {
+        Self::check_counter(header.next_id.max(header.sequence_ceiling))?;
+        Ok(header)
+    }
+
+    /// Refuses a number that nothing counts up to, which keeps every later addition in range.
+    pub(crate) fn check_counter(counter: u64) -> Result<()> {
+        if counter > u64::MAX / 2 {
             return Err(Error::corrupt("the header's counters are out of range"));
         }
-        Ok(header)
+        Ok(())
     }
 }
 
@@ -111,4 +119,9 @@ impl Unlisted {
             _ => Err(Error::corrupt("a bulk load's lease is malformed")),
         }
     }
+}
+
+/// The time by which leases go.
+pub(crate) fn unix_seconds() -> u64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |elapsed| elapsed.as_secs())
 }

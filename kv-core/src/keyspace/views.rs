@@ -1,15 +1,14 @@
 //! Snapshots, each with the catalog that it shows, and their reuse between commits.
 
-use std::cell::RefCell;
-use std::sync::Arc;
+use std::{cell::RefCell, ops::Deref, sync::Arc};
 
 use foldhash::HashMap;
-use parking_lot::{Mutex, RwLock};
+use parking_lot::RwLock;
 
+use super::{CatalogEntry, Prefix};
 use crate::{
-    base::{Bytes, Result},
-    engine::{Engine, Snapshot},
-    keyspace::{CatalogEntry, Prefix},
+    base::{Bytes, Result, sync::Mutex},
+    engine::{Capabilities, Engine, Snapshot, Storage},
 };
 
 const MAX_IDLE_VIEWS: usize = 64;
@@ -47,9 +46,10 @@ impl CatalogCache {
     }
 }
 
+/// A snapshot, with what has been looked up in its catalog.
 pub(crate) struct View {
     snapshot: Box<dyn Snapshot>,
-    /// What this view has been asked before. Reading it takes no lock.
+    /// The names that were looked up in this view. Reading them takes no lock.
     known: RefCell<CatalogEntries>,
     /// Shared by the views that show the same version of the catalog.
     catalog: Option<Arc<CatalogCache>>,
@@ -65,25 +65,7 @@ impl View {
         &*self.snapshot
     }
 
-    /// Lends what the catalog holds under `name`.
-    #[inline]
-    pub(crate) fn with_catalog_entry<T>(
-        &self,
-        name: &[u8],
-        read: impl FnOnce(Option<&CatalogEntry>) -> T,
-        on_fetch: impl FnOnce(&Option<CatalogEntry>),
-    ) -> Result<T> {
-        let mut known = self.known.borrow_mut();
-        if let Some(entry) = known.get(name) {
-            return Ok(read(entry.as_ref()));
-        }
-        let entry = self.fetch_entry(name)?;
-        on_fetch(&entry);
-        let outcome = read(entry.as_ref());
-        remember(&mut known, name, entry);
-        Ok(outcome)
-    }
-
+    /// Looks `name` up in the catalog that this view shows.
     pub(crate) fn fetch_entry(&self, name: &[u8]) -> Result<Option<CatalogEntry>> {
         if let Some(cached) = self.catalog.as_ref().and_then(|cache| cache.get(name)) {
             return Ok(cached);
@@ -97,13 +79,19 @@ impl View {
     }
 }
 
-pub(crate) struct Views(Mutex<State>);
+/// Gives out views of the latest commit.
+pub(crate) struct Views {
+    state: Mutex<State>,
+    /// Where each bucket last was, if others can move it. A guess saves a round trip, and is always
+    /// verified in the request that uses it.
+    pub(crate) guesses: CatalogCache,
+    is_remote: bool,
+}
 
-#[derive(Default)]
 struct State {
     #[expect(clippy::vec_box, reason = "a view moves in and out with each transaction")]
     idle: Vec<Box<View>>,
-    /// That of the latest transaction which the engine has committed.
+    /// The sequence number of the last transaction that the engine has committed.
     sequence: u64,
     /// Counts the commits begun. It is `None` during one, and always if others can write.
     generation: Option<u64>,
@@ -112,29 +100,63 @@ struct State {
 }
 
 impl Views {
-    /// Nothing is reused or cached unless this handle sees every commit that is made.
-    pub(crate) fn new(sees_every_commit: bool, sequence: u64) -> Self {
-        let generation = sees_every_commit.then_some(0);
+    pub(crate) fn new(capabilities: Capabilities, sequence: u64) -> Self {
+        // Nothing can be reused or cached unless this handle sees every commit that is made.
+        let generation = capabilities.sees_every_commit().then_some(0);
         let catalog = generation.map(|_| Arc::default());
-        Self(Mutex::new(State { idle: Vec::new(), sequence, generation, catalog }))
+        Self {
+            state: Mutex::new(State { idle: Vec::new(), sequence, generation, catalog }),
+            guesses: CatalogCache::default(),
+            is_remote: capabilities.storage == Storage::Service,
+        }
+    }
+
+    /// Lends what the catalog of `view` holds under `name`.
+    #[inline]
+    pub(crate) fn with_catalog_entry<T>(
+        &self,
+        view: &View,
+        name: &[u8],
+        read: impl FnOnce(Option<&CatalogEntry>) -> T,
+    ) -> Result<T> {
+        let mut known = view.known.borrow_mut();
+        if let Some(entry) = known.get(name) {
+            return Ok(read(entry.as_ref()));
+        }
+        let entry = view.fetch_entry(name)?;
+        if self.is_remote {
+            self.guesses.set(name, entry.clone());
+        }
+        let outcome = read(entry.as_ref());
+        remember(&mut known, name, entry);
+        Ok(outcome)
+    }
+
+    pub(crate) fn guess(&self, name: &[u8]) -> Option<CatalogEntry> {
+        self.guesses.get(name).flatten()
+    }
+
+    pub(crate) fn borrow(&self, engine: &dyn Engine) -> Result<BorrowedView<'_>> {
+        Ok(BorrowedView { views: self, view: Some(self.take(engine)?) })
     }
 
     #[inline]
     pub(crate) fn take(&self, engine: &dyn Engine) -> Result<Box<View>> {
-        let idle = self.0.lock().idle.pop();
+        let idle = self.state.lock().idle.pop();
         idle.map_or_else(|| self.take_new(engine), Ok)
     }
 
-    /// What was true both before and after the engine took its snapshot is true of the snapshot.
+    /// Takes a snapshot. The lock is not held meanwhile, so the view is given only that part of the
+    /// state which was the same before and after.
     fn take_new(&self, engine: &dyn Engine) -> Result<Box<View>> {
         let mut retakes = 0..MAX_RETAKES;
         loop {
-            let state = self.0.lock();
+            let state = self.state.lock();
             let (sequence, generation, catalog) =
                 (state.sequence, state.generation, state.catalog.clone());
             drop(state);
             let snapshot = engine.snapshot()?;
-            let state = self.0.lock();
+            let state = self.state.lock();
             // A snapshot that shows more than `sequence` says would conflict with what it has read.
             if state.sequence == sequence || retakes.next().is_none() {
                 let is_current =
@@ -151,16 +173,17 @@ impl Views {
     pub(crate) fn give_back(&self, view: Box<View>) {
         // A snapshot whose engine panicked under it may be in any state.
         if view.generation.is_some() && !std::thread::panicking() {
-            let mut state = self.0.lock();
+            let mut state = self.state.lock();
             if view.generation == state.generation && state.idle.len() < MAX_IDLE_VIEWS {
                 state.idle.push(view);
             }
         }
     }
 
-    /// The latest catalog, to whoever keeps commits from running.
+    /// Looks `name` up in the cached catalog. The caller must hold the commit mutex, or the answer
+    /// may be stale.
     pub(crate) fn cached_entry(&self, name: &[u8]) -> Option<Option<CatalogEntry>> {
-        self.0.lock().catalog.as_ref()?.get(name)
+        self.state.lock().catalog.as_ref()?.get(name)
     }
 
     /// Runs a commit that ends at `sequence`. Reuse stops before it starts: once one reader may
@@ -171,7 +194,7 @@ impl Views {
         sequence: u64,
         commit: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
-        let mut state = self.0.lock();
+        let mut state = self.state.lock();
         let generation = state.generation.take();
         state.catalog.take_if(|_| changes_catalog);
         let idle = std::mem::take(&mut state.idle);
@@ -180,7 +203,7 @@ impl Views {
 
         let outcome = commit();
 
-        let mut state = self.0.lock();
+        let mut state = self.state.lock();
         if outcome.is_ok() {
             state.sequence = state.sequence.max(sequence);
         }
@@ -189,5 +212,27 @@ impl Views {
             state.catalog.get_or_insert_default();
         }
         outcome
+    }
+}
+
+/// A view that is given back when dropped.
+pub(crate) struct BorrowedView<'a> {
+    views: &'a Views,
+    view: Option<Box<View>>,
+}
+
+impl Deref for BorrowedView<'_> {
+    type Target = View;
+
+    fn deref(&self) -> &View {
+        self.view.as_ref().expect("only dropping takes the view")
+    }
+}
+
+impl Drop for BorrowedView<'_> {
+    fn drop(&mut self) {
+        if let Some(view) = self.view.take() {
+            self.views.give_back(view);
+        }
     }
 }

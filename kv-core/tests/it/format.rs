@@ -1,7 +1,7 @@
 //! Pins the bytes of storage format 1, as `docs/format.md` gives them.
 
 use kv_core::{
-    Database, Layout, Result,
+    Database, Layout, Limits, Memory, Result,
     engine::{Direction, KeyRange, ScanHints, snapshot_of},
 };
 
@@ -42,13 +42,16 @@ fn header_catalog_samples_and_data_have_these_bytes() -> Result<()> {
 
 #[test]
 fn a_load_leases_its_id_and_a_dropped_bucket_leaves_only_the_header() -> Result<()> {
-    let db = Database::in_memory();
+    let mut limits = Limits::default();
+    limits.transaction_writes = 20_000;
+    let db = Database::builder(Memory).limits(limits).open_temporary()?;
     let mut load = db.begin_load()?;
     (0..30_000u32).try_for_each(|n| load.put("a", n.to_be_bytes(), ""))?;
     let (key, lease) = &stored(&db)?[1];
     assert_eq!((key.as_slice(), lease.len()), (&b"\x02\0\0\0\0\0\0\0\0"[..], 8));
     load.commit()?;
     db.update(|tx| tx.drop_bucket("a"))?;
+    assert_eq!(db.check()?.unreclaimed, 0);
     assert_eq!(stored(&db)?.len(), 1);
     Ok(())
 }

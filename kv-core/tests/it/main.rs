@@ -4,8 +4,12 @@
 
 #[cfg(feature = "async")]
 mod asynchronous;
+mod errors;
+mod floors;
 mod format;
 mod key;
 #[cfg(feature = "async")]
 mod observed;
 mod types;
+#[cfg(feature = "async")]
+mod wakers;

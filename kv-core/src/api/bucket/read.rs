@@ -150,7 +150,7 @@ impl<'tx> Bucket<'tx> {
     }
 
     /// Checks that the bucket can be read. Returns its snapshot and prefix if it exists and the
-    /// transaction has nothing to add to the engine's answers: no writes, options or watching.
+    /// transaction has nothing to add to the engine's answers: no writes, options or tracking.
     #[inline(always)]
     pub(crate) fn plain(&self) -> Result<Option<(&'tx dyn Snapshot, Prefix)>> {
         let known = self.tx.slots.borrow().plain(self.slot);
@@ -177,11 +177,14 @@ impl<'tx> Bucket<'tx> {
     ) -> Result<Option<CatalogEntry>> {
         let Base::Stored(slot) = self.shape().base else { return Ok(None) };
         let (reader, since) = self.tx.reader()?;
-        let mut slots = self.tx.slots.borrow_mut();
+        let slots = self.tx.slots.borrow();
         let entry =
-            self.tx.store.with_catalog_entry(reader.view(), slots.name(slot), |it| it.cloned())?;
+            self.tx
+                .store
+                .views()
+                .with_catalog_entry(reader.view(), slots.name(slot), |it| it.cloned())?;
         if self.tracked {
-            record(slots.record(slot, since), entry.as_ref());
+            record(self.tx.reads.borrow_mut().bucket(slot, since), entry.as_ref());
         }
         Ok(entry)
     }

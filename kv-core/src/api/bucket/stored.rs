@@ -1,7 +1,6 @@
 use crate::{
     ReadTx, Result, Value,
     api::tx::Reader,
-    conflict::KeyRead,
     engine::KeyRange,
     keyspace::{Base, Prefix},
 };
@@ -26,10 +25,9 @@ impl<'tx> Stored<'tx> {
         };
         let id = tx.bucket_id(reader.view(), slot)?;
         if tracked {
-            tx.slots.borrow_mut().record(slot, since).saw_id(id);
-            if id.is_none() && tx.store.has_many_writers() {
-                // Whichever bucket has the name at commit, all of its keys are news.
-                since = 0;
+            tx.reads.borrow_mut().bucket(slot, since).saw_id(id);
+            if id.is_none() {
+                since = tx.store.arbiter().since_in_missing_bucket(since);
             }
         }
         Ok(Self { reader, id, tracker: tracked.then_some(ReadTracker { tx, slot, since }) })
@@ -38,14 +36,11 @@ impl<'tx> Stored<'tx> {
     #[inline]
     pub(super) fn get(&self, key: &[u8]) -> Result<Option<Value<'tx>>> {
         let Some(id) = self.id else {
-            return self
-                .tracker
-                .map_or(Ok(()), |tracker| tracker.key(key, Some(false)))
-                .map(|()| None);
+            return self.tracker.map_or(Ok(()), |tracker| tracker.key(key, false)).map(|()| None);
         };
         let value = Prefix::bucket(id, 0).with_key(key, |key| self.reader.get(key));
         if let (Some(tracker), Ok(value)) = (self.tracker, &value) {
-            tracker.key(key, Some(value.is_some()))?;
+            tracker.key(key, value.is_some())?;
         }
         value
     }
@@ -73,8 +68,7 @@ impl<'tx> Stored<'tx> {
             return Err(crate::Error::io("the engine failed", "it did not answer for every key"));
         }
         if let Some(tracker) = self.tracker {
-            keys.zip(&values)
-                .try_for_each(|(key, value)| tracker.key(key, Some(value.is_some())))?;
+            keys.zip(&values).try_for_each(|(key, value)| tracker.key(key, value.is_some()))?;
         }
         Ok(values)
     }
@@ -89,26 +83,19 @@ pub(crate) struct ReadTracker<'tx> {
 }
 
 impl ReadTracker<'_> {
-    pub(super) fn key(self, key: &[u8], found: Option<bool>) -> Result<()> {
-        let mut slots = self.tx.slots.borrow_mut();
-        slots.check_room(key.len(), self.tx.store.limits.transaction_bytes)?;
-        if slots.record(self.slot, self.since).saw_key(key, KeyRead { since: self.since, found }) {
-            slots.charge(key.len());
-        }
-        Ok(())
+    fn key(self, key: &[u8], found: bool) -> Result<()> {
+        let limit = self.tx.store.limits.transaction_bytes;
+        self.tx.reads.borrow_mut().saw_key(self.slot, self.since, key, found, limit)
     }
 
     /// Starts the record of a scan, and returns its number.
     pub(crate) fn start_range(self, range: KeyRange<'_>) -> Result<usize> {
-        let mut slots = self.tx.slots.borrow_mut();
-        let bytes = crate::base::Span::size_of(range);
-        slots.check_room(bytes, self.tx.store.limits.transaction_bytes)?;
-        slots.charge(bytes);
-        Ok(slots.record(self.slot, self.since).start_range(self.since))
+        let limit = self.tx.store.limits.transaction_bytes;
+        self.tx.reads.borrow_mut().start_range(self.slot, self.since, range, limit)
     }
 
     /// Sets how much the scan has read so far.
     pub(crate) fn extend_range(self, number: usize, range: KeyRange<'_>) {
-        self.tx.slots.borrow_mut().record(self.slot, self.since).extend_range(number, range);
+        self.tx.reads.borrow_mut().bucket(self.slot, self.since).extend_range(number, range);
     }
 }

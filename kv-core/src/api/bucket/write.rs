@@ -91,13 +91,8 @@ impl<'tx> BucketMut<'tx> {
             return Ok(());
         }
         tx.must_validate.set(true);
-        let stored = Stored::open(tx, self.shape().base, true)?;
-        match stored.tracker {
-            // An engine that does the checking must be told whether the key was there.
-            Some(_) if tx.store.has_many_writers() => stored.get(key).map(drop),
-            Some(tracker) => tracker.key(key, None),
-            None => Ok(()),
-        }
+        // The engine may be the one that checks, and must then be told whether the key was there.
+        Stored::open(tx, self.shape().base, true)?.get(key).map(drop)
     }
 
     /// Returns a handle whose reads are [not checked at commit](Bucket::unwatched).

@@ -10,7 +10,7 @@ pub use directory::engine_of;
 
 use crate::{
     Database, Durability, Error, Limits, Result,
-    commit::Store,
+    api::shared::Shared,
     engine::{Backend, Capabilities, Engine, OpenOptions, Storage},
     keyspace::{HEADER_KEY, Header, VERSION},
 };
@@ -167,21 +167,17 @@ impl Builder {
             directory.finish_creation()?;
         }
         let header = read_header(&*engine, path)?;
-        let store = Store::new(engine, header.unwrap_or_default(), &settings, directory);
+        let store = Shared::new(engine, header.unwrap_or_default(), &settings, directory);
         // A service that can be written has no marker but the header.
         if header.is_none() && storage == Storage::Service && !self.backend.capabilities().read_only
         {
             if !may_create {
                 return Err(Error::NotFound { path: path.into() });
             }
-            store.initialize()?;
+            store.maintain(|plan| plan.attempt.edit_header().map(drop))?;
         }
         if !read_only {
-            match store.reclaim_leftovers() {
-                // It must open on a full disk, or nothing could be deleted to make room.
-                Ok(()) | Err(Error::Full { .. }) => {}
-                Err(error) => return Err(error),
-            }
+            store.reclaim_leftovers(header.unwrap_or_default().next_id);
         }
         Ok(Database::new(store, settings))
     }

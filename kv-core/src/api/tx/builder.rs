@@ -6,9 +6,9 @@ use std::{
 use super::{ReadTx, WriteTx};
 use crate::{
     CancelToken, Database, Durability, Error, Result,
-    api::hooks::Hooks,
+    api::{hooks::Hooks, shared::Shared},
     base::Cancel,
-    commit::{Store, WriterLock},
+    commit::WriterLock,
 };
 
 /// After this many conflicts, `transact` takes the writer lock, so that it cannot starve.
@@ -107,7 +107,7 @@ impl<'db> TxBuilder<'db> {
     /// See [`Database::begin_write`].
     pub fn begin_write(&self) -> Result<WriteTx> {
         let (store, hooks) = self.writable()?;
-        let writer_lock = WriterLock::wait_for(&store, &self.cancel)?;
+        let writer_lock = store.lock_writers(&self.cancel)?;
         // The commit that it waited for may have failed.
         store.check_writable()?;
         self.begin(store, hooks, Some(writer_lock))
@@ -116,7 +116,8 @@ impl<'db> TxBuilder<'db> {
     /// See [`Database::try_begin_write`].
     pub fn try_begin_write(&self) -> Result<Option<WriteTx>> {
         let (store, hooks) = self.writable()?;
-        WriterLock::try_take(&store)
+        store
+            .try_lock_writers()
             .map(|writer_lock| self.begin(store, hooks, Some(writer_lock)))
             .transpose()
     }
@@ -134,7 +135,7 @@ impl<'db> TxBuilder<'db> {
         self.begin(store, hooks, None)
     }
 
-    fn writable(&self) -> Result<(Arc<Store>, Option<Arc<Hooks>>)> {
+    fn writable(&self) -> Result<(Arc<Shared>, Option<Arc<Hooks>>)> {
         // Closing takes the store and then the hooks, so in this order no writer escapes them.
         let hooks = self.db.hooks();
         let store = self.db.store()?;
@@ -145,7 +146,7 @@ impl<'db> TxBuilder<'db> {
 
     fn begin(
         &self,
-        store: Arc<Store>,
+        store: Arc<Shared>,
         hooks: Option<Arc<Hooks>>,
         writer_lock: Option<WriterLock>,
     ) -> Result<WriteTx> {

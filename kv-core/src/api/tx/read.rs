@@ -8,12 +8,13 @@ use std::{
 
 use super::{Parameters, Reader};
 use crate::{
-    Bucket, Estimate, Limits, Result,
+    Bucket, Error, Estimate, Limits, Result,
+    api::shared::Shared,
     base::{Cancel, EVERYTHING},
-    commit::{Buffer, Store},
-    conflict::Registration,
+    commit::Buffer,
+    conflict::{Arbiter, ReadSet, Registration},
     engine::{Direction, ScanHints},
-    keyspace::{Base, CatalogEntry, Prefix, Rows, Slots, View},
+    keyspace::{Base, CatalogEntry, HEADER_KEY, Prefix, Rows, Slots, View},
 };
 
 /// A transaction that reads one snapshot. It neither blocks nor is blocked.
@@ -28,6 +29,7 @@ use crate::{
 #[must_use = "a transaction ends when it is dropped"]
 pub struct ReadTx {
     pub(crate) slots: RefCell<Slots>,
+    pub(crate) reads: RefCell<ReadSet>,
     pub(crate) buffer: Option<Buffer>,
     pub(crate) cancel: Cancel,
     /// Reads are recorded, to be checked at commit.
@@ -35,18 +37,20 @@ pub struct ReadTx {
     /// Reads are checked even if nothing is written.
     pub(crate) must_validate: Cell<bool>,
     pub(crate) reads_latest: bool,
-    pub(super) registration: OnceCell<Registration>,
+    /// Set before the first read, if reads are tracked.
+    pub(super) registration: OnceCell<Option<Registration>>,
     pub(super) parameters: Parameters,
     view: OnceCell<Box<View>>,
-    pub(crate) store: Arc<Store>,
+    pub(crate) store: Arc<Shared>,
 }
 
 impl ReadTx {
     /// Makes a transaction that has not yet taken its snapshot.
     #[inline]
-    pub(super) fn new(store: Arc<Store>, cancel: Cancel, reads_latest: bool) -> Self {
+    pub(super) fn new(store: Arc<Shared>, cancel: Cancel, reads_latest: bool) -> Self {
         Self {
             slots: RefCell::default(),
+            reads: RefCell::default(),
             buffer: None,
             cancel,
             tracks_reads: false,
@@ -91,10 +95,10 @@ impl ReadTx {
             self.cancel.check()?;
             stored.insert(rows.key().to_vec());
         }
-        let mut slots = self.slots.borrow_mut();
         if tracked {
-            slots.record_names(since);
+            self.reads.borrow_mut().saw_names(since);
         }
+        let slots = self.slots.borrow();
         let Some(buffer) = &self.buffer else { return Ok(stored.into_iter().collect()) };
         let mut names = stored.clone();
         for slot in 0..slots.len() {
@@ -128,7 +132,7 @@ impl ReadTx {
     /// Lets long work of your own obey the transaction's deadline and token.
     ///
     /// # Errors
-    /// [`Error::Cancelled`](crate::Error::Cancelled) once either has ended the transaction.
+    /// [`Error::Cancelled`] once either has ended the transaction.
     #[inline]
     pub fn check_cancelled(&self) -> Result<()> {
         self.cancel.check()
@@ -149,7 +153,7 @@ impl ReadTx {
 
     fn take_view(&self) -> Result<&View> {
         self.register();
-        let view = self.store.take_view()?;
+        let view = self.store.views().take(self.store.engine())?;
         Ok(self.view.get_or_init(|| view))
     }
 
@@ -162,8 +166,10 @@ impl ReadTx {
 
     fn look_up_id(&self, view: &View, slot: usize) -> Result<Option<u64>> {
         let mut slots = self.slots.borrow_mut();
-        let id =
-            self.store.with_catalog_entry(view, slots.name(slot), |it| it.map(CatalogEntry::id))?;
+        let id = self
+            .store
+            .views()
+            .with_catalog_entry(view, slots.name(slot), |it| it.map(CatalogEntry::id))?;
         if !self.reads_latest {
             slots.remember_id(slot, id);
         }
@@ -173,18 +179,18 @@ impl ReadTx {
     #[inline]
     pub(super) fn release_view(&mut self) {
         if let Some(view) = self.view.take() {
-            self.store.give_back(view);
+            self.store.views().give_back(view);
         }
     }
 
     #[inline]
     fn register(&self) {
-        if self.tracks_reads && !self.store.has_many_writers() {
-            self.registration.get_or_init(|| self.store.history.register());
+        if self.tracks_reads {
+            self.registration.get_or_init(|| self.store.arbiter().register());
         }
     }
 
-    /// Returns where a read goes, and the last commit that it is sure to see if it is watched.
+    /// Returns where a read goes, and the last commit that it is sure to see if reads are tracked.
     #[inline]
     pub(crate) fn reader(&self) -> Result<(Reader<'_>, u64)> {
         let reader = if self.reads_latest {
@@ -193,23 +199,17 @@ impl ReadTx {
         } else {
             Reader::Pinned(self.view()?)
         };
-        let since = match self.registration.get() {
-            // A commit that changed nothing in the engine has a number that no view knows of.
-            Some(registration) => registration.start.max(reader.view().sequence),
-            None if self.tracks_reads => reader.snapshot().version(),
-            None => 0,
-        };
+        let since = self
+            .registration
+            .get()
+            .map_or(0, |registration| Arbiter::since(registration.as_ref(), reader.view()));
         Ok((reader, since))
     }
 
     /// Whether the engine has discarded the transaction's snapshot.
     pub(super) fn has_expired(&self) -> bool {
-        let probe = |view: &View| view.snapshot().get(crate::keyspace::HEADER_KEY).err();
-        self.store.has_many_writers()
-            && matches!(
-                self.view.get().and_then(|view| probe(view)),
-                Some(crate::Error::SnapshotExpired)
-            )
+        let probe = self.view.get().map(|view| view.snapshot().get(HEADER_KEY));
+        matches!(probe, Some(Err(Error::SnapshotExpired)))
     }
 }
 

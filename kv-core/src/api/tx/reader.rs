@@ -2,9 +2,8 @@ use std::rc::Rc;
 
 use crate::{
     Result, Value,
-    commit::BorrowedView,
     engine::{Direction, KeyRange, Scan, ScanHints, Snapshot},
-    keyspace::View,
+    keyspace::{BorrowedView, View},
 };
 
 /// The view that one read goes to.

@@ -2,10 +2,10 @@ use std::{fmt, ops::Deref, sync::Arc};
 
 use super::{Parameters, ReadTx, Savepoint};
 use crate::{
-    BucketMut, Change, Commit, Durability, Error, Result,
-    api::{change::list_changes, hooks::Hooks},
-    commit::{Buffer, Request, WriterLock},
-    keyspace::Base,
+    BucketMut, Change, Durability, Error, Result,
+    api::{change::Changes, hooks::Hooks, watch::Wakeups},
+    commit::{Buffer, Event, Request, WriterLock},
+    keyspace::{Base, Edit},
 };
 
 /// A transaction that can write. Dropping it rolls back.
@@ -18,7 +18,7 @@ pub struct WriteTx {
     durability: Durability,
     /// `None` in an optimistic transaction.
     writer_lock: Option<WriterLock>,
-    /// Those that were registered when it began. `None` once it has committed.
+    /// The hooks that were registered when it began. `None` once they have been told how it ended.
     hooks: Option<Arc<Hooks>>,
 }
 
@@ -30,7 +30,7 @@ impl WriteTx {
         hooks: Option<Arc<Hooks>>,
     ) -> Result<Self> {
         tx.buffer = Some(Buffer::new(&tx.store.spare_arena));
-        tx.tracks_reads = writer_lock.is_none() || tx.store.has_many_writers();
+        tx.tracks_reads = tx.store.arbiter().must_track_reads(writer_lock.is_some());
         let tx = Self { tx, durability, writer_lock, hooks };
         if let Some(hooks) = &tx.hooks {
             tx.run(|tx| hooks.begin(tx))?;
@@ -38,7 +38,7 @@ impl WriteTx {
         Ok(tx)
     }
 
-    /// Runs a user's code, in which waiting for a turn that this transaction holds is an error.
+    /// Runs a user's code, in which waiting for a writer lock that this transaction holds is an error.
     pub(crate) fn run<T>(&self, body: impl FnOnce(&Self) -> T) -> T {
         let _scope = self.writer_lock.as_ref().map(WriterLock::enter);
         body(self)
@@ -65,8 +65,8 @@ impl WriteTx {
 
     /// Removes a bucket with its keys and metadata, and returns whether it existed.
     ///
-    /// The commit itself takes constant time. `commit` then deletes the keys in chunks, between
-    /// which other writers run; after a crash, the next opening finishes that.
+    /// The commit takes constant time. The keys are then deleted in the background, in steps between
+    /// which other writers run. A commit that needs their room finishes that first, as does closing.
     pub fn drop_bucket(&self, name: impl AsRef<[u8]>) -> Result<bool> {
         let bucket = self.bucket(name);
         let existed = bucket.exists()?;
@@ -109,7 +109,14 @@ impl WriteTx {
 
     /// Returns a copy of what committing now would change, as a pre-commit hook may want to know.
     pub fn changes(&self) -> Vec<Change> {
-        list_changes(&self.slots.borrow(), &self.buffer().edits())
+        let edits = self.buffer().edits();
+        let existed = |edit: &Edit<'_>| {
+            let id = || self.bucket_id(self.reader()?.0.view(), edit.slot);
+            // Dropping and renaming have made this lookup before, so it is answered from memory.
+            Changes::depend_on_existence(edit) && matches!(id(), Ok(Some(_)))
+        };
+        let existed: Vec<_> = edits.iter().map(existed).collect();
+        Changes::new(&self.slots.borrow(), &edits, &existed).list()
     }
 
     /// Chooses this transaction's durability, in place of the one that it began with.
@@ -121,7 +128,7 @@ impl WriteTx {
     /// committing a write will fail; if not, it still may.
     pub fn would_conflict(&self) -> Result<bool> {
         self.cancel.check()?;
-        match self.store.validate_alone(&self.slots.borrow()) {
+        match self.store.validate(&self.slots.borrow(), &self.reads.borrow()) {
             Err(error) if error.is_retryable() => Ok(true),
             outcome => outcome.map(|()| false),
         }
@@ -130,7 +137,7 @@ impl WriteTx {
     /// Stores all the writes, or none, and returns the commit's sequence number.
     ///
     /// Sequence numbers start above 0 and grow with each commit that writes, also across
-    /// reopening, though not always by one. Replaying commits in that order gives the database's
+    /// reopening and crashes, though not always by one. Replaying commits in that order gives the database's
     /// state. A transaction that wrote nothing gets the latest number that this handle knows.
     ///
     /// An optimistic transaction waits here for the writer lock, unless it wrote nothing.
@@ -148,50 +155,42 @@ impl WriteTx {
         let buffer = self.tx.buffer.take().unwrap_or_else(|| Buffer::new(&self.store.spare_arena));
         let mut request = Box::new(Request {
             slots: self.tx.slots.take(),
-            usage: buffer.usage(),
+            reads: self.tx.reads.take(),
             buffer,
             durability: self.durability,
             cancel: self.cancel.clone(),
-            registration: self.tx.registration.take(),
-            outcome: Err(Error::Cancelled),
+            registration: self.tx.registration.take().flatten(),
+            outcome: None,
         });
 
+        let (store, mut wakeups) = (&self.tx.store, Wakeups::default());
         // Sorting happens here, before the wait, so that concurrent writers do it side by side.
-        let (sequence, dropped) = if request.buffer.seal().is_empty() {
+        if request.buffer.seal().is_empty() {
             // Reads of one snapshot were all true at once, so alone they need no check.
             if self.tracks_reads && self.must_validate.get() {
-                self.store.validate_alone(&request.slots)?;
+                store.validate(&request.slots, &request.reads)?;
             }
-            // It may have found nothing to do because of a relaxed commit, which must then last.
-            if self.durability == Durability::Sync {
-                self.store.flush()?;
-            }
-            (self.store.history.published(), Vec::new())
+            store.commit_empty(&mut request);
         } else {
-            if self.writer_lock.is_some() {
-                self.store.commit(std::slice::from_mut(&mut request));
-            } else {
-                self.store.check_writable()?;
-                request = self.store.commit_in_group(request);
+            if self.writer_lock.is_none() {
+                store.check_writable()?;
             }
-            let receipt = std::mem::replace(&mut request.outcome, Err(Error::Cancelled))?;
-            (receipt.sequence, receipt.dropped)
-        };
+            let notify = |event: Event<'_>| store.watchers.notify(event, &mut wakeups);
+            request = store.commit(request, self.writer_lock.as_ref(), notify);
+        }
+
+        // Wakers and hooks are foreign code, so every lock is let go first.
         self.writer_lock = None;
         request.registration = None;
-
-        let hooks = self.hooks.take();
-        for id in dropped {
-            // The commit stands whatever happens here, and the next opening tries again.
-            let _ = self.store.reclaim(id, 0);
-        }
-        if let Some(hooks) = hooks {
-            let Request { slots, buffer, .. } = &mut *request;
-            let describe = || Commit { sequence, changes: list_changes(slots, buffer.seal()) };
-            hooks.post_commit(describe, &self.parameters);
+        drop(wakeups);
+        let outcome = request.sequence();
+        if let Some(event) = request.event()
+            && let Some(hooks) = self.hooks.take()
+        {
+            hooks.observe(event, &self.parameters);
         }
         request.buffer.recycle(&self.store.spare_arena);
-        Ok(sequence)
+        outcome
     }
 
     /// Discards the writes, as dropping the transaction does.

@@ -188,6 +188,14 @@ impl Buffer {
         self.0.with_dependent(|_, state| state.borrow_mut().buckets.get_mut(slot)?.overlay())
     }
 
+    /// Runs `write` with the limits to pass on, and leaves what it buffers out of the usage.
+    pub(crate) fn uncharged(&self, write: impl FnOnce(&Limits) -> Result<()>) -> Result<()> {
+        let usage = self.usage();
+        let outcome = write(&Limits::MAX);
+        self.0.with_dependent(|_, state| state.borrow_mut().usage = usage);
+        outcome
+    }
+
     pub(crate) fn usage(&self) -> Usage {
         self.0.with_dependent(|_, state| state.borrow().usage)
     }

@@ -1,5 +1,7 @@
 //! The one error type.
 
+mod message;
+
 use std::{fmt, io, path::PathBuf, sync::Arc};
 
 /// A result whose error is [`Error`] unless stated.
@@ -12,34 +14,28 @@ type AnyError = Box<dyn std::error::Error + Send + Sync + 'static>;
 
 /// Why a call failed. Each variant says what the caller can do about it.
 ///
-/// The message is complete by itself: it includes that of the source.
-#[derive(Clone, Debug, thiserror::Error)]
+/// The message is complete by itself: it includes that of the cause, which is in the variant's
+/// `source` field. So [`source()`](std::error::Error::source) goes on with the first deeper cause
+/// that the message leaves out, and a report of the whole chain names each cause once.
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Error {
     /// Another commit changed what this transaction read. Nothing was stored; run it again.
-    #[error("another commit changed what this transaction read; run it again")]
     Conflict,
 
     /// The engine no longer keeps this transaction's snapshot. Run the transaction again.
-    #[error("the transaction's snapshot has expired; run it again")]
     SnapshotExpired,
 
     /// The database was opened read-only, or its engine cannot write.
-    #[error("the database is read-only")]
     ReadOnly,
 
     /// Another handle, in this process or another, has the database open.
-    #[error(
-        "{} is locked by another handle; close that one, or read through it with `kv serve`",
-        path.display()
-    )]
     Locked {
         /// The database's directory.
         path: PathBuf,
     },
 
     /// Something is past one of the [`Limits`](crate::Limits). The call changed nothing.
-    #[error("{what} is too large: {size}, and the limit is {limit}")]
     TooLarge {
         /// What was measured, such as `"key"` or `"value"`.
         what: &'static str,
@@ -50,7 +46,6 @@ pub enum Error {
     },
 
     /// Stored bytes are damaged or missing. Restore a backup.
-    #[error("the database is corrupt: {source}")]
     #[non_exhaustive]
     Corrupt {
         /// What is damaged.
@@ -58,7 +53,6 @@ pub enum Error {
     },
 
     /// The database must be opened again, for writing, before this call can work.
-    #[error("the database must be reopened for writing: {source}")]
     #[non_exhaustive]
     NeedsRecovery {
         /// What left it in that state.
@@ -66,14 +60,12 @@ pub enum Error {
     },
 
     /// There is no database at the path, and the options do not allow creating one.
-    #[error("there is no database at {}", path.display())]
     NotFound {
         /// Where the database was expected.
         path: PathBuf,
     },
 
     /// The path holds something else. It was left untouched.
-    #[error("{} is not a kv database: {reason}", path.display())]
     NotADatabase {
         /// The path that was opened.
         path: PathBuf,
@@ -82,7 +74,6 @@ pub enum Error {
     },
 
     /// The database belongs to another engine. Open it with that one.
-    #[error("{} is a {found} database, not a {expected} one", path.display())]
     #[non_exhaustive]
     WrongEngine {
         /// The database's directory.
@@ -94,10 +85,6 @@ pub enum Error {
     },
 
     /// A later release wrote the database. Upgrade.
-    #[error(
-        "{} has storage format {found}, and this release reads up to {supported}; upgrade",
-        path.display()
-    )]
     #[non_exhaustive]
     NewerFormat {
         /// The database's location.
@@ -109,7 +96,6 @@ pub enum Error {
     },
 
     /// The disk, a quota or a size cap is exhausted. Nothing was stored; make room and retry.
-    #[error("there is no room left: {source}")]
     #[non_exhaustive]
     Full {
         /// What ran out.
@@ -117,15 +103,12 @@ pub enum Error {
     },
 
     /// The transaction's deadline passed or its token was cancelled. Nothing was stored.
-    #[error("the transaction was cancelled or ran past its deadline")]
     Cancelled,
 
     /// The database was closed.
-    #[error("the database is closed")]
     Closed,
 
     /// A commit may or may not have been stored. The handle refuses writes until it is reopened.
-    #[error("the commit may or may not be stored; reopen the database and look: {source}")]
     #[non_exhaustive]
     OutcomeUnknown {
         /// The failure that hid the outcome.
@@ -133,7 +116,6 @@ pub enum Error {
     },
 
     /// A server could not be reached. Nothing was stored; a new transaction tries again.
-    #[error("the server is unavailable: {source}")]
     #[non_exhaustive]
     Unavailable {
         /// Which server, and what went wrong.
@@ -141,7 +123,6 @@ pub enum Error {
     },
 
     /// The operating system or the engine failed.
-    #[error("{context}: {source}")]
     #[non_exhaustive]
     Io {
         /// What was being done, and to which path.
@@ -151,11 +132,9 @@ pub enum Error {
     },
 
     /// A write was started by code that holds the writer lock, and would wait for itself.
-    #[error("cannot start a write inside another on the same database; use the open transaction")]
     NestedWrite,
 
     /// The call needs a bucket name that is not in use.
-    #[error("bucket \"{}\" already exists", bucket.escape_ascii())]
     #[non_exhaustive]
     BucketExists {
         /// The bucket's name.
@@ -163,14 +142,12 @@ pub enum Error {
     },
 
     /// The call needs a bucket that exists.
-    #[error("bucket \"{}\" does not exist", bucket.escape_ascii())]
     BucketNotFound {
         /// The bucket's name.
         bucket: Vec<u8>,
     },
 
     /// A bucket was opened as something that it is not. See [`Layout`](crate::Layout).
-    #[error("bucket \"{}\" holds {found}, not {expected}", bucket.escape_ascii())]
     WrongLayout {
         /// The bucket's name.
         bucket: Vec<u8>,
@@ -181,7 +158,6 @@ pub enum Error {
     },
 
     /// An argument or option makes no sense. The call changed nothing.
-    #[error("{reason}")]
     #[non_exhaustive]
     InvalidInput {
         /// What is wrong with it.
@@ -189,7 +165,6 @@ pub enum Error {
     },
 
     /// The error of a layer, a codec or the application. See [`Error::downcast_ref`].
-    #[error(transparent)]
     Custom(Cause),
 }
 

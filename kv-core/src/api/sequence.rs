@@ -1,0 +1,38 @@
+use crate::{Database, Error, ReadTx, Result, keyspace::Header};
+
+impl Database {
+    /// Makes every later [sequence number](crate::WriteTx::commit) of this database higher than
+    /// those of all commits that `source` shows. Call it before copying another database into this
+    /// one, so that whoever remembers a number from there is never given a lower one.
+    ///
+    /// # Errors
+    /// [`Error::InvalidInput`] if this database has a bucket; those of a commit.
+    ///
+    /// ```
+    /// use kv_core::Database;
+    ///
+    /// let put = |db: &Database| {
+    ///     let tx = db.begin_write()?;
+    ///     tx.bucket("fruit").put("fig", "ripe")?;
+    ///     tx.commit()
+    /// };
+    /// let (old, new) = (Database::in_memory(), Database::in_memory());
+    /// let last = put(&old)?;
+    /// new.continue_sequence(&old.begin_read()?)?;
+    /// assert!(put(&new)? > last);
+    /// # Ok::<(), kv_core::Error>(())
+    /// ```
+    pub fn continue_sequence(&self, source: &ReadTx) -> Result<()> {
+        let highest = source.store.arbiter().highest_sequence(source.view()?.snapshot())?;
+        Header::check_counter(highest)?;
+        let store = self.store()?;
+        store.check_writable()?;
+        // Other processes notice the change only when they meet a new bucket.
+        if !self.view(ReadTx::bucket_names)?.is_empty() {
+            return Err(Error::invalid_input(
+                "only a database that has no bucket can continue another's sequence numbers",
+            ));
+        }
+        store.maintain(|plan| plan.attempt.skip_sequence_past(highest))
+    }
+}

@@ -1,0 +1,37 @@
+//! The commit path under a model checker, which runs each test in many seeded schedules.
+//!
+//! A schedule in which some thread never wakes fails as a deadlock.
+
+#![expect(clippy::unwrap_used, reason = "a test fails by panicking")]
+
+mod disk;
+mod flushing;
+mod queue;
+mod snapshots;
+
+use crate::{
+    Database, Result,
+    base::sync::{explore, thread},
+};
+
+const SCHEDULES: usize = 300;
+
+/// Runs `work` on a thread of the model's, with its own clone of the database.
+fn spawn<T: Send + 'static>(
+    db: &Database,
+    work: impl FnOnce(&Database) -> Result<T> + Send + 'static,
+) -> impl FnOnce() -> T + 'static {
+    let db = db.clone();
+    let thread = thread::spawn(move || work(&db));
+    move || thread.join().unwrap().unwrap()
+}
+
+/// Reads the one-byte counter under `key`.
+fn count(tx: &crate::ReadTx, key: &str) -> Result<u8> {
+    Ok(tx.bucket("counts").get(key)?.map_or(0, |value| value[0]))
+}
+
+fn increment(tx: &crate::WriteTx) -> Result<u8> {
+    let next = count(tx, "n")? + 1;
+    tx.bucket("counts").put("n", [next]).map(|()| next)
+}
