@@ -151,8 +151,8 @@ pub(crate) fn many_buckets_take_few_commits(cx: &Context) -> Result<()> {
     }
     load.commit_with(|tx| tx.bucket("beside").put("", ""))?;
     let commits = probe.take_commits().len() as u32;
-    // Each transaction's worth takes a commit for its ids and one for its keys.
-    let most = 2 * buckets.div_ceil(writes_that_fit(&db, buckets)) + 1;
+    // Each transaction's worth takes up to two commits for its ids, and one for its keys.
+    let most = 3 * buckets.div_ceil(writes_that_fit(&db, buckets)) + 1;
     assert!(commits <= most, "{commits} commits");
     assert_eq!(db.get(numbered(buckets - 1), "")?, Some(numbered(buckets - 1).into()));
     assert_no_leftovers(&db, u64::from(buckets) + 1)

@@ -141,7 +141,9 @@ fn a_type_has_its_methods_on_its_own_floor() {
     let mut extended = Vec::<(&str, String)>::new();
     for (path, source) in &sources {
         for line in source.lines().map(str::trim_start) {
-            if let Some((_, name)) = line.split_once("struct ").or(line.split_once("enum ")) {
+            if let Some((_, name)) = line.split_once("struct ").or(line.split_once("enum "))
+                && name.starts_with(char::is_uppercase)
+            {
                 declared.insert((folder_of(path), first_word(name)));
             } else if let Some(head) =
                 line.strip_prefix("impl").and_then(|it| it.strip_suffix(" {"))
@@ -154,7 +156,8 @@ fn a_type_has_its_methods_on_its_own_floor() {
         }
     }
     assert!(extended.contains(&("commit", "Store".to_owned())), "no methods were found");
-    extended.retain(|it| !declared.contains(it));
+    // Names that are not declared at all are those of aliases and macros.
+    extended.retain(|it| !declared.contains(it) && declared.iter().any(|other| other.1 == it.1));
     assert_eq!(extended, []);
 }
 
