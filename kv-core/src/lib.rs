@@ -60,7 +60,7 @@ mod tx;
 mod value;
 mod watch;
 
-pub use bucket::{Bucket, BucketMut, Layout};
+pub use bucket::{Bucket, BucketMut, LayerBucket, Layout};
 pub use change::{Change, Commit};
 pub use check::CheckReport;
 pub use database::Database;

@@ -1,6 +1,6 @@
 //! The bucket of contracts' rows, as the node sees it.
 
-use kv_core::{Bucket, BucketMut, Change, Error, ReadTx, Result, WriteTx};
+use kv_core::{Change, Error, LayerBucket, ReadTx, Result, WriteTx};
 
 use crate::{
     Context, Name,
@@ -49,14 +49,14 @@ pub struct RowChange {
 /// [`Error::InvalidInput`] if `db` names no database.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Storage {
-    bucket: Vec<u8>,
+    bucket: LayerBucket,
     limits: [Limits; 2],
 }
 
 impl Storage {
     /// Names the bucket, with the default limits.
     pub fn new(bucket: impl AsRef<[u8]>) -> Self {
-        Self { bucket: bucket.as_ref().to_vec(), limits: Default::default() }
+        Self { bucket: LayerBucket::new(bucket, LAYOUT), limits: Default::default() }
     }
 
     /// Sets the limits of `eosio.kvram`.
@@ -88,19 +88,20 @@ impl Storage {
                  {most_value}; lower the storage's limits"
             )));
         }
+        // The savepoint comes first, so that a context that fails also undoes the claim.
         let savepoint = tx.savepoint();
-        Ok(Context::new(tx, savepoint, self.claim(tx)?, self.limits, receiver))
+        Ok(Context::new(tx, savepoint, self.bucket.write(tx, Ok)?, self.limits, receiver))
     }
 
     /// Returns the bytes that a contract is billed: 112 for each row, plus its key and value. A
     /// [`Context`] adds its share when it finishes.
     pub fn usage(&self, tx: &ReadTx, db: Name, contract: Name) -> Result<u64> {
-        scope(db, contract)?.usage(&self.open(tx)?)
+        scope(db, contract)?.usage(&self.bucket.read(tx)?)
     }
 
     /// Returns the bytes that a contract may be billed.
     pub fn quota(&self, tx: &ReadTx, db: Name, contract: Name) -> Result<u64> {
-        scope(db, contract)?.quota(&self.open(tx)?, &self.limits)
+        scope(db, contract)?.quota(&self.bucket.read(tx)?, &self.limits)
     }
 
     /// Stores a contract's own quota, or with `None` returns it to [`Limits::quota`]. A contract
@@ -112,7 +113,8 @@ impl Storage {
         contract: Name,
         quota: Option<u64>,
     ) -> Result<()> {
-        tx.nested(|tx| scope(db, contract)?.write(&self.claim(tx)?, Tally::Quota, quota))
+        let scope = scope(db, contract)?;
+        self.bucket.write(tx, |bucket| scope.write(&bucket, Tally::Quota, quota))
     }
 
     /// Returns a contract's keys and values, in order.
@@ -122,7 +124,8 @@ impl Storage {
         db: Name,
         contract: Name,
     ) -> Result<impl Iterator<Item = Result<(Vec<u8>, Vec<u8>)>> + use<'tx>> {
-        let entries = self.open(tx)?.query().prefix(scope(db, contract)?.row(&[])).into_iter();
+        let entries =
+            self.bucket.read(tx)?.query().prefix(scope(db, contract)?.row(&[])).into_iter();
         Ok(entries
             .map(|entry| entry.map(|(key, value)| (key[Scope::LEN..].to_vec(), value.into_vec()))))
     }
@@ -135,7 +138,7 @@ impl Storage {
                 Change::Delete { bucket, key } => (bucket, key, None),
                 _ => return None,
             };
-            let (scope, key) = Scope::of_row(&key).filter(|_| bucket == self.bucket)?;
+            let (scope, key) = Scope::of_row(&key).filter(|_| bucket == self.bucket.name())?;
             Some(RowChange {
                 db: DATABASES[scope.db],
                 contract: scope.contract,
@@ -144,16 +147,6 @@ impl Storage {
             })
         };
         tx.changes().into_iter().filter_map(row).collect()
-    }
-
-    fn open<'tx>(&self, tx: &'tx ReadTx) -> Result<Bucket<'tx>> {
-        let bucket = tx.bucket(&self.bucket);
-        bucket.settings(LAYOUT).map(|_| bucket)
-    }
-
-    fn claim<'tx>(&self, tx: &'tx WriteTx) -> Result<BucketMut<'tx>> {
-        let bucket = tx.bucket(&self.bucket);
-        bucket.claim(LAYOUT, []).map(|_| bucket)
     }
 }
 

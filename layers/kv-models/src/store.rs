@@ -1,20 +1,24 @@
-//! A model's bucket, and the check of what it holds.
+//! A model's bucket, and which of its reads can conflict.
 
 use std::fmt;
 
-use kv_core::{Bucket, BucketMut, Error, Layout, ReadTx, Result, Value, WriteTx};
+use kv_core::{Bucket, BucketMut, Error, LayerBucket, Layout, ReadTx, Result, Value, WriteTx};
 
 #[derive(Clone)]
 pub(crate) struct Store {
-    name: Box<[u8]>,
-    pub(crate) layout: Layout,
+    bucket: LayerBucket,
     /// Whether reads are checked at commit. What a write reads always is.
     pub(crate) watched: bool,
 }
 
 impl Store {
     pub(crate) fn new(name: &[u8], kind: &'static str) -> Self {
-        Self { name: name.into(), layout: Layout::new(kind, 1), watched: true }
+        Self { bucket: LayerBucket::new(name, Layout::new(kind, 1)), watched: true }
+    }
+
+    #[cfg(any(feature = "documents", feature = "graphs"))]
+    pub(crate) fn set_layout(&mut self, layout: Layout) {
+        self.bucket = LayerBucket::new(self.bucket.name(), layout);
     }
 
     #[inline]
@@ -29,9 +33,8 @@ impl Store {
         &self,
         tx: &'tx ReadTx,
     ) -> Result<(Bucket<'tx>, Option<Value<'tx>>)> {
-        let bucket = tx.bucket(&self.name);
-        // Unwatched, or a reader would conflict with the first write to any key.
-        let settings = bucket.unwatched().settings(self.layout)?;
+        // A watched check would conflict with the first write to any key.
+        let (bucket, settings) = self.bucket.peek(tx)?;
         Ok((if self.watched { bucket } else { bucket.unwatched() }, settings))
     }
 
@@ -54,13 +57,10 @@ impl Store {
         settings: &[u8],
         change: impl FnOnce(BucketMut<'tx>, &[u8]) -> Result<T>,
     ) -> Result<T> {
-        let bucket = tx.bucket(&self.name);
-        tx.nested(|_| change(bucket, &bucket.claim(self.layout, settings)?)).map_err(|error| {
-            match error {
-                // A transaction that reads the latest commit can see keys of two states disagree.
-                Error::Corrupt { .. } if matches!(tx.would_conflict(), Ok(true)) => Error::Conflict,
-                error => error,
-            }
+        self.bucket.write_with_settings(tx, settings, change).map_err(|error| match error {
+            // A transaction that reads the latest commit can see keys of two states disagree.
+            Error::Corrupt { .. } if matches!(tx.would_conflict(), Ok(true)) => Error::Conflict,
+            error => error,
         })
     }
 
@@ -73,6 +73,6 @@ impl Store {
 
 impl fmt::Debug for Store {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        Value::borrowed(&self.name).fmt(f)
+        Value::borrowed(self.bucket.name()).fmt(f)
     }
 }

@@ -3,18 +3,17 @@
 use std::{fmt, ops::Bound, sync::Arc};
 
 use kv_core::{
-    Bucket, BucketMut, Error, Layout, Query, ReadTx, Result, WriteTx,
+    Bucket, BucketMut, Error, LayerBucket, Layout, Query, ReadTx, Result, WriteTx,
     key::{self, Decode, RangeOf, Shape},
     next_prefix,
 };
 
-/// A bucket's name, and what must be found in it.
+/// A structure's bucket, whose settings are the shape of its members.
 #[derive(Clone)]
 pub(crate) struct Home(Arc<Expected>);
 
 struct Expected {
-    name: Vec<u8>,
-    layout: Layout,
+    bucket: LayerBucket,
     shape: Shape,
     /// The text of `shape`.
     settings: String,
@@ -22,17 +21,17 @@ struct Expected {
 
 impl Home {
     pub(crate) fn new(name: impl AsRef<[u8]>, layout: Layout, shape: Shape) -> Self {
-        let (name, settings) = (name.as_ref().to_vec(), shape.to_string());
-        Self(Arc::new(Expected { name, layout, shape, settings }))
+        let (bucket, settings) = (LayerBucket::new(name, layout), shape.to_string());
+        Self(Arc::new(Expected { bucket, shape, settings }))
     }
 
     pub(crate) fn name(&self) -> &[u8] {
-        &self.0.name
+        self.0.bucket.name()
     }
 
     pub(crate) fn read<'tx>(&self, tx: &'tx ReadTx) -> Result<Bucket<'tx>> {
-        let bucket = tx.bucket(self.name());
-        match bucket.settings(self.0.layout)? {
+        let (bucket, stored) = self.0.bucket.read_with_settings(tx)?;
+        match stored {
             Some(stored) if *stored != *self.0.settings.as_bytes() => self.check_reads(&stored)?,
             _ => {}
         }
@@ -45,12 +44,10 @@ impl Home {
         tx: &WriteTx,
         body: impl FnOnce(BucketMut<'_>) -> Result<T>,
     ) -> Result<T> {
-        let Expected { name, layout, settings, .. } = &*self.0;
-        tx.nested(|tx| {
-            let bucket = tx.bucket(name);
-            let stored = bucket.claim(*layout, settings)?;
-            if *stored != *settings.as_bytes() {
-                self.check_reads(&stored)?;
+        let (layout, settings) = (self.0.bucket.layout(), &self.0.settings);
+        self.0.bucket.write_with_settings(tx, settings, |bucket, stored| {
+            if stored != settings.as_bytes() {
+                self.check_reads(stored)?;
                 // An enum has gained variants, which a program that lacks them must not meet.
                 bucket.set_metadata(layout.metadata(settings))?;
             }
@@ -92,12 +89,13 @@ impl Home {
     }
 
     fn check_reads(&self, stored: &[u8]) -> Result<()> {
-        let Expected { name, layout, shape, settings } = &*self.0;
+        let Expected { bucket, shape, settings } = &*self.0;
         if str::from_utf8(stored).is_ok_and(|stored| shape.reads(stored)) {
             return Ok(());
         }
+        let layout = bucket.layout();
         Err(Error::WrongLayout {
-            bucket: name.clone(),
+            bucket: bucket.name().to_vec(),
             found: format!("{layout} of {}", stored.escape_ascii()),
             expected: format!("{layout} of {settings}"),
         })
@@ -106,7 +104,7 @@ impl Home {
 
 impl fmt::Debug for Home {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "\"{}\"", self.name().escape_ascii())
+        self.0.bucket.fmt(f)
     }
 }
 

@@ -3,7 +3,7 @@
 use std::{fmt, marker::PhantomData, ops::Bound, sync::Arc};
 
 use kv_core::{
-    Bucket, BucketMut, Layout, ReadTx, Result, WriteTx,
+    Bucket, BucketMut, LayerBucket, Layout, ReadTx, Result, WriteTx,
     key::{self, EncodesAs, Key, KeyBuf, Shape},
 };
 use serde::{Serialize, de::DeserializeOwned};
@@ -43,7 +43,7 @@ const LAYOUT: Layout = Layout::new("kv-tables.map", 1);
 pub struct Map<K, V>(Arc<Declaration<K, V>>);
 
 struct Declaration<K, V> {
-    bucket: Vec<u8>,
+    bucket: LayerBucket,
     schema: Schema,
     codec: Box<dyn Codec<V>>,
     key: PhantomData<fn() -> K>,
@@ -78,10 +78,9 @@ impl<K: Key, V: 'static> Map<K, V> {
     /// That of the first key or value that does not decode. The map is then as it was.
     pub fn redeclare(tx: &WriteTx, bucket: impl AsRef<[u8]>, codec: impl Codec<V>) -> Result<Self> {
         let map = Self::declare(bucket.as_ref(), codec)?;
-        let bucket = tx.bucket(bucket);
-        bucket.settings(LAYOUT)?;
-        map.entries(&bucket).into_iter().try_for_each(|entry| entry.map(drop))?;
-        bucket.set_metadata(LAYOUT.metadata(map.0.schema.record()))?;
+        let entries = map.entries(&map.0.bucket.read(tx)?);
+        entries.into_iter().try_for_each(|entry| entry.map(drop))?;
+        map.bucket(tx).set_metadata(LAYOUT.metadata(map.0.schema.record()))?;
         Ok(map)
     }
 
@@ -133,9 +132,9 @@ impl<K: Key, V: 'static> Map<K, V> {
     /// [`insert`](Self::insert) and causes no conflict.
     pub fn put(&self, tx: &WriteTx, key: impl EncodesAs<K>, value: &V) -> Result<()> {
         let (key, value) = (KeyBuf::of(&key), self.0.codec.encode(value)?);
-        let (bucket, schema) = (tx.bucket(&self.0.bucket), &self.0.schema);
-        tx.nested(|_| {
-            if !schema.check(&bucket.claim(LAYOUT, schema.record())?)? {
+        let schema = &self.0.schema;
+        self.0.bucket.write_with_settings(tx, schema.record(), |bucket, stored| {
+            if !schema.check(stored)? {
                 bucket.set_metadata(LAYOUT.metadata(schema.record()))?;
             }
             bucket.put(key, value)
@@ -160,21 +159,21 @@ impl<K: Key, V: 'static> Map<K, V> {
     fn declare(bucket: &[u8], codec: impl Codec<V>) -> Result<Self> {
         let subject = format!("map \"{}\"", bucket.escape_ascii());
         let schema = Schema::new(subject, Shape::of::<K>(), codec.shape()?, Vec::new());
-        let (bucket, codec) = (bucket.to_vec(), Box::new(codec));
+        let (bucket, codec) = (LayerBucket::new(bucket, LAYOUT), Box::new(codec));
         Ok(Self(Arc::new(Declaration { bucket, schema, codec, key: PhantomData })))
     }
 
     /// Returns the bucket, once it is known to hold this map or nothing.
     fn readable<'tx>(&self, tx: &'tx ReadTx) -> Result<Bucket<'tx>> {
-        let bucket = tx.bucket(&self.0.bucket);
-        if let Some(stored) = bucket.settings(LAYOUT)? {
+        let (bucket, stored) = self.0.bucket.read_with_settings(tx)?;
+        if let Some(stored) = stored {
             self.0.schema.check(&stored)?;
         }
         Ok(bucket)
     }
 
     fn bucket<'tx>(&self, tx: &'tx WriteTx) -> BucketMut<'tx> {
-        tx.bucket(&self.0.bucket)
+        tx.bucket(self.0.bucket.name())
     }
 
     fn entries<'a>(&'a self, bucket: &Bucket<'a>) -> Select<'a, K, (K, V)> {
@@ -200,6 +199,6 @@ impl<K, V> Clone for Map<K, V> {
 
 impl<K, V> fmt::Debug for Map<K, V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Map(\"{}\")", self.0.bucket.escape_ascii())
+        write!(f, "Map({:?})", self.0.bucket)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use kv_core::{Bucket, Error, Layout, ReadTx, Result, WriteTx};
+use kv_core::{Error, LayerBucket, Layout, ReadTx, Result, WriteTx};
 use kv_models::{documents::Documents, graphs::Graph};
 use parking_lot::RwLock;
 
@@ -33,24 +33,34 @@ pub(crate) fn decode(key: &[u8]) -> Result<i64> {
 pub(crate) struct Collection {
     pub(crate) id: u64,
     /// Holds blobs, documents and vertices.
-    pub(crate) name: Vec<u8>,
+    bucket: LayerBucket,
     pub(crate) edges: Vec<u8>,
     pub(crate) paths: Vec<u8>,
     pub(crate) vectors: Vec<u8>,
 }
 
 impl Collection {
-    fn new(id: u64, name: &[u8]) -> Arc<Self> {
+    fn new(id: u64, bucket: LayerBucket) -> Arc<Self> {
+        let name = bucket.name();
         let [edges, paths, vectors] = [EDGES, PATHS, VECTORS].map(|end| [name, end].concat());
-        Arc::new(Self { id, name: name.to_vec(), edges, paths, vectors })
+        Arc::new(Self { id, bucket, edges, paths, vectors })
+    }
+
+    pub(crate) fn name(&self) -> &[u8] {
+        self.bucket.name()
+    }
+
+    /// Marks a new bucket as this collection's.
+    fn claim(&self, tx: &WriteTx) -> Result<()> {
+        self.bucket.write_with_settings(tx, self.id.to_be_bytes(), |_, _| Ok(()))
     }
 
     pub(crate) fn documents(&self) -> Documents {
-        Documents::new(&self.name).layout(LAYOUT)
+        Documents::new(self.name()).layout(LAYOUT)
     }
 
     pub(crate) fn graph(&self) -> Graph {
-        Graph::with_buckets(&self.name, &self.edges).layout(LAYOUT)
+        Graph::with_buckets(self.name(), &self.edges).layout(LAYOUT)
     }
 
     /// Removes a vertex's own list of edges. As in UKV, its neighbours go on listing them.
@@ -60,17 +70,17 @@ impl Collection {
 
     /// Removes the collection itself.
     pub(crate) fn remove(&self, tx: &WriteTx) -> Result<()> {
-        drop_buckets(tx, &[&self.name, &self.edges, &self.paths, &self.vectors])
+        drop_buckets(tx, &[self.name(), &self.edges, &self.paths, &self.vectors])
     }
 
     pub(crate) fn clear(&self, tx: &WriteTx) -> Result<()> {
-        tx.bucket(&self.name).clear()?;
+        tx.bucket(self.name()).clear()?;
         drop_buckets(tx, &[&self.edges, &self.paths, &self.vectors])
     }
 
     /// Empties every value. A vector cannot be empty, so those go.
     pub(crate) fn clear_values(&self, tx: &WriteTx) -> Result<()> {
-        for bucket in [tx.bucket(&self.name), tx.bucket(&self.paths)] {
+        for bucket in [tx.bucket(self.name()), tx.bucket(&self.paths)] {
             for entry in bucket.query().no_values() {
                 let (key, length) = entry?;
                 if length > 0 {
@@ -87,9 +97,9 @@ fn drop_buckets(tx: &WriteTx, names: &[&[u8]]) -> Result<()> {
 }
 
 /// Returns the id of the collection in a bucket, if it holds one.
-fn id_in(bucket: Bucket<'_>) -> Result<Option<u64>> {
-    match bucket.settings(LAYOUT) {
-        Ok(settings) => Ok(settings.and_then(|id| id[..].try_into().ok()).map(u64::from_be_bytes)),
+fn id_in(tx: &ReadTx, bucket: &LayerBucket, watched: bool) -> Result<Option<u64>> {
+    match if watched { bucket.read_with_settings(tx) } else { bucket.peek(tx) } {
+        Ok((_, id)) => Ok(id.and_then(|id| id[..].try_into().ok()).map(u64::from_be_bytes)),
         Err(Error::WrongLayout { .. }) => Ok(None),
         Err(error) => Err(error),
     }
@@ -104,14 +114,14 @@ pub(crate) struct Collections {
 
 impl Collections {
     pub(crate) fn open(db: &kv_core::Database) -> Result<Self> {
-        let this = Self { main: Collection::new(MAIN, b""), known: RwLock::default() };
-        let name = &this.main.name;
-        if db.view(|tx| Ok(tx.bucket(name).settings(LAYOUT)?.is_none()))? {
-            match db.transact(|tx| tx.bucket(name).claim(LAYOUT, MAIN.to_be_bytes()).map(drop)) {
+        let main = Collection::new(MAIN, LayerBucket::new("", LAYOUT));
+        if db.view(|tx| Ok(main.bucket.read_with_settings(tx)?.1.is_none()))? {
+            match db.transact(|tx| main.claim(tx)) {
                 Ok(()) | Err(Error::ReadOnly) => {}
                 Err(error) => return Err(error),
             }
         }
+        let this = Self { main, known: RwLock::default() };
         db.view(|tx| this.list(tx))?;
         Ok(this)
     }
@@ -126,11 +136,10 @@ impl Collections {
             None => self.list(tx)?.into_iter().find(|collection| collection.id == id),
             known => known,
         };
-        if let Some(collection) = found {
-            let bucket = tx.bucket(&collection.name);
-            if id_in(if watched { bucket } else { bucket.unwatched() })? == Some(id) {
-                return Ok(collection);
-            }
+        if let Some(collection) = found
+            && id_in(tx, &collection.bucket, watched)? == Some(id)
+        {
+            return Ok(collection);
         }
         Err(Error::invalid_input("no collection has this id; it may have been dropped"))
     }
@@ -139,8 +148,9 @@ impl Collections {
     pub(crate) fn list(&self, tx: &ReadTx) -> Result<Vec<Arc<Collection>>> {
         let mut found = Vec::new();
         for name in tx.bucket_names()? {
-            if let Some(id) = id_in(tx.bucket(&name).unwatched())?.filter(|id| *id != MAIN) {
-                found.push(Collection::new(id, &name));
+            let bucket = LayerBucket::new(name, LAYOUT);
+            if let Some(id) = id_in(tx, &bucket, false)?.filter(|id| *id != MAIN) {
+                found.push(Collection::new(id, bucket));
             }
         }
         self.known.write().extend(found.iter().map(|it| (it.id, Arc::clone(it))));
@@ -159,8 +169,9 @@ impl Collections {
             return Err(Error::invalid_input(format!("the name \"{name}\" is already in use")));
         }
         let id = fastrand::u64(1 << 32..1 << 63);
-        tx.bucket(name).claim(LAYOUT, id.to_be_bytes())?;
-        Ok(Collection::new(id, name))
+        let collection = Collection::new(id, LayerBucket::new(name, LAYOUT));
+        collection.claim(tx)?;
+        Ok(collection)
     }
 
     pub(crate) fn remember(&self, collection: Arc<Collection>) {

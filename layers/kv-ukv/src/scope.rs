@@ -117,6 +117,6 @@ impl Edit<'_> {
         if !self.watched {
             return Ok(());
         }
-        self.tx.bucket(&self.collection.name).watch_key(crate::collection::encode(key))
+        self.tx.bucket(self.collection.name()).watch_key(crate::collection::encode(key))
     }
 }

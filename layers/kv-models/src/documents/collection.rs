@@ -43,7 +43,7 @@ impl Documents {
     /// Every value that this handle reads must be that, or one that such a handle wrote.
     #[must_use]
     pub fn layout(mut self, layout: Layout) -> Self {
-        self.store.layout = layout;
+        self.store.set_layout(layout);
         self
     }
 

@@ -55,7 +55,7 @@ impl Graph {
     /// without edges. Leave the value of a vertex that has edges alone.
     #[must_use]
     pub fn layout(mut self, layout: Layout) -> Self {
-        self.0.vertices.layout = layout;
+        self.0.vertices.set_layout(layout);
         self
     }
 

@@ -5,7 +5,7 @@ mod path;
 mod records;
 
 pub use file::{File, FileMut};
-use kv_core::{Bucket, BucketMut, Error, ReadTx, Result, Value, WriteTx, key::KeyBuf};
+use kv_core::{BucketMut, Error, LayerBucket, ReadTx, Result, Value, WriteTx, key::KeyBuf};
 use path::{Path, Slot};
 use records::{Id, LAYOUT, Node, ROOT};
 
@@ -65,18 +65,18 @@ impl Metadata {
 /// leads nowhere. A bucket that holds something else gives [`Error::WrongLayout`].
 #[derive(Clone, Debug)]
 pub struct Files {
-    bucket: Vec<u8>,
+    bucket: LayerBucket,
 }
 
 impl Files {
     /// Names the tree in `bucket`. One that does not exist has an empty root.
     pub fn new(bucket: impl AsRef<[u8]>) -> Self {
-        Self { bucket: bucket.as_ref().to_vec() }
+        Self { bucket: LayerBucket::new(bucket, LAYOUT) }
     }
 
     /// Describes what is at `path`, or returns `None` if nothing is.
     pub fn metadata(&self, tx: &ReadTx, path: &str) -> Result<Option<Metadata>> {
-        let bucket = self.readable(tx)?;
+        let bucket = self.bucket.read(tx)?;
         let node = Path::parse(path)?.lookup(&bucket)?.ok();
         node.map(|node| Metadata::of(node, |key| bucket.get(key))).transpose()
     }
@@ -96,7 +96,7 @@ impl Files {
         tx: &'tx ReadTx,
         path: &str,
     ) -> Result<impl Iterator<Item = Result<(String, Metadata)>> + use<'tx>> {
-        let bucket = self.readable(tx)?;
+        let bucket = self.bucket.read(tx)?;
         let prefix = records::entries_prefix(Path::parse(path)?.directory(&bucket)?);
         // A cursor still sees the size of a file that the caller's loop has removed.
         let mut sizes = bucket.query().prefetch(1).cursor();
@@ -115,7 +115,7 @@ impl Files {
     /// # Errors
     /// [`PathProblem::IsADirectory`].
     pub fn open<'tx>(&self, tx: &'tx ReadTx, path: &str) -> Result<File<'tx>> {
-        let bucket = self.readable(tx)?;
+        let bucket = self.bucket.read(tx)?;
         Ok(File::new(bucket, Path::parse(path)?.file(&bucket)?, path))
     }
 
@@ -124,8 +124,8 @@ impl Files {
     /// # Errors
     /// [`PathProblem::IsADirectory`].
     pub fn open_mut<'tx>(&self, tx: &'tx WriteTx, path: &str) -> Result<FileMut<'tx>> {
-        let id = Path::parse(path)?.file(&self.readable(tx)?)?;
-        Ok(FileMut::new(tx, tx.bucket(&self.bucket), id, path))
+        let id = Path::parse(path)?.file(&self.bucket.read(tx)?)?;
+        Ok(FileMut::new(tx, tx.bucket(self.bucket.name()), id, path))
     }
 
     /// Makes a file, or empties the one that is there, and opens it for reading and writing.
@@ -134,16 +134,16 @@ impl Files {
     /// [`PathProblem::IsADirectory`].
     pub fn create<'tx>(&self, tx: &'tx WriteTx, path: &str) -> Result<FileMut<'tx>> {
         let parsed = Path::parse(path)?;
-        let id = self.change(tx, |bucket| {
-            let slot = parsed.slot(bucket)?;
+        let id = self.bucket.write(tx, |bucket| {
+            let slot = parsed.slot(&bucket)?;
             let id = match slot.node {
                 Some(Node::Directory(_)) => return Err(parsed.error(PathProblem::IsADirectory)),
-                Some(Node::File(id)) => delete_contents(bucket, id).map(|()| id)?,
-                None => add(bucket, &slot, Node::File)?,
+                Some(Node::File(id)) => delete_contents(&bucket, id).map(|()| id)?,
+                None => add(&bucket, &slot, Node::File)?,
             };
             bucket.put(records::size_key(id), KeyBuf::of(&0u64)).map(|()| id)
         })?;
-        Ok(FileMut::new(tx, tx.bucket(&self.bucket), id, path))
+        Ok(FileMut::new(tx, tx.bucket(self.bucket.name()), id, path))
     }
 
     /// Returns all of a file.
@@ -175,23 +175,23 @@ impl Files {
     /// [`PathProblem::AlreadyExists`].
     pub fn create_dir(&self, tx: &WriteTx, path: &str) -> Result<()> {
         let path = Path::parse(path)?;
-        self.change(tx, |bucket| match path.slot(bucket)? {
+        self.bucket.write(tx, |bucket| match path.slot(&bucket)? {
             Slot { node: Some(_), .. } => Err(path.error(PathProblem::AlreadyExists)),
-            slot => add(bucket, &slot, Node::Directory).map(drop),
+            slot => add(&bucket, &slot, Node::Directory).map(drop),
         })
     }
 
     /// Makes each directory of `path` that does not exist.
     pub fn create_dir_all(&self, tx: &WriteTx, path: &str) -> Result<()> {
         let path = Path::parse(path)?;
-        self.change(tx, |bucket| {
+        self.bucket.write(tx, |bucket| {
             let mut directory = ROOT;
             for name in &path.names {
-                let slot = Slot::find(bucket, directory, name)?;
+                let slot = Slot::find(&bucket, directory, name)?;
                 directory = match slot.node {
                     Some(Node::Directory(id)) => id,
                     Some(Node::File(_)) => return Err(path.error(PathProblem::NotADirectory)),
-                    None => add(bucket, &slot, Node::Directory)?,
+                    None => add(&bucket, &slot, Node::Directory)?,
                 };
             }
             Ok(())
@@ -207,8 +207,8 @@ impl Files {
     /// [`PathProblem::Invalid`] if `to` is inside `from`, or either is the root.
     pub fn rename(&self, tx: &WriteTx, from: &str, to: &str) -> Result<()> {
         let (from, to) = (Path::parse(from)?, Path::parse(to)?);
-        self.change(tx, |bucket| {
-            let (source, target) = (from.slot(bucket)?, to.slot(bucket)?);
+        self.bucket.write(tx, |bucket| {
+            let (source, target) = (from.slot(&bucket)?, to.slot(&bucket)?);
             let node = source.node.ok_or_else(|| from.error(PathProblem::NotFound))?;
             match (node, target.node) {
                 _ if from.names == to.names => return Ok(()),
@@ -218,7 +218,7 @@ impl Files {
                     );
                 }
                 (_, None) => {}
-                (Node::File(_), Some(Node::File(replaced))) => delete_contents(bucket, replaced)?,
+                (Node::File(_), Some(Node::File(replaced))) => delete_contents(&bucket, replaced)?,
                 _ => return Err(to.error(PathProblem::AlreadyExists)),
             }
             bucket.delete(source.key)?;
@@ -232,8 +232,8 @@ impl Files {
     /// [`PathProblem::NotEmpty`]; [`PathProblem::Invalid`] for the root.
     pub fn remove(&self, tx: &WriteTx, path: &str) -> Result<()> {
         let path = Path::parse(path)?;
-        self.change(tx, |bucket| match unlink(bucket, &path)? {
-            Node::File(id) => delete_contents(bucket, id),
+        self.bucket.write(tx, |bucket| match unlink(&bucket, &path)? {
+            Node::File(id) => delete_contents(&bucket, id),
             Node::Directory(id) => {
                 match bucket.query().prefix(records::entries_prefix(id)).first()? {
                     Some(_) => Err(path.error(PathProblem::NotEmpty)),
@@ -249,11 +249,11 @@ impl Files {
     /// [`PathProblem::Invalid`] for the root: drop the bucket instead.
     pub fn remove_all(&self, tx: &WriteTx, path: &str) -> Result<()> {
         let path = Path::parse(path)?;
-        self.change(tx, |bucket| {
-            let mut pending = vec![unlink(bucket, &path)?];
+        self.bucket.write(tx, |bucket| {
+            let mut pending = vec![unlink(&bucket, &path)?];
             while let Some(node) = pending.pop() {
                 match node {
-                    Node::File(id) => delete_contents(bucket, id)?,
+                    Node::File(id) => delete_contents(&bucket, id)?,
                     Node::Directory(id) => {
                         let entries = bucket.query().prefix(records::entries_prefix(id));
                         for entry in entries.clone() {
@@ -264,21 +264,6 @@ impl Files {
                 }
             }
             Ok(())
-        })
-    }
-
-    fn readable<'tx>(&self, tx: &'tx ReadTx) -> Result<Bucket<'tx>> {
-        let bucket = tx.bucket(&self.bucket);
-        bucket.settings(LAYOUT)?;
-        Ok(bucket)
-    }
-
-    /// Runs `body` so that all of its writes stay, or none.
-    fn change<T>(&self, tx: &WriteTx, body: impl FnOnce(&BucketMut<'_>) -> Result<T>) -> Result<T> {
-        tx.nested(|tx| {
-            let bucket = tx.bucket(&self.bucket);
-            bucket.claim(LAYOUT, [])?;
-            body(&bucket)
         })
     }
 }

@@ -10,10 +10,7 @@ pub use scope::Scope;
 pub use secondary::{Checksum256, F128, SecondaryKey};
 use serde::{Serialize, de::DeserializeOwned};
 
-use crate::{
-    Codec, Compact, Index, Name, Table, TableBuilder,
-    table::{Place, parse_name},
-};
+use crate::{Codec, Compact, Index, Name, Table, TableBuilder, table::Place};
 
 /// A table in the style of EOSIO's `multi_index`, across all of its scopes.
 ///
@@ -100,8 +97,7 @@ pub fn drop_multi_index(
     code: Name,
     table: &str,
 ) -> Result<bool> {
-    Place { bucket: bucket.as_ref().to_vec(), code: Some(code), table: parse_name(table)? }
-        .drop_table(tx)
+    Place::new(bucket.as_ref(), Some(code), table)?.drop_table(tx)
 }
 
 /// The declaration of a [`MultiIndex`].

@@ -7,7 +7,7 @@ use kv_core::{
     key::{Key, Shape},
 };
 
-use super::{Index, Place, Store, Table, index::ErasedIndex, keys::parse_name};
+use super::{Index, Place, Store, Table, index::ErasedIndex};
 use crate::{Codec, Name, TableError, schema::Schema};
 
 /// The declaration of a [`Table`]: where it is, its primary key, its codec and its indexes.
@@ -28,7 +28,7 @@ impl<K: Key, R: 'static> TableBuilder<K, R> {
         primary_key: fn(&R) -> K,
         codec: impl Codec<R>,
     ) -> Self {
-        let place = parse_name(table).map(|table| Place { bucket: bucket.to_vec(), code, table });
+        let place = Place::new(bucket, code, table);
         Self { place, indexes: Vec::new(), primary_key, codec: Box::new(codec) }
     }
 
@@ -46,7 +46,7 @@ impl<K: Key, R: 'static> TableBuilder<K, R> {
     /// - [`TableError::Codec`] if the codec cannot store such rows.
     /// - [`Error::WrongLayout`](kv_core::Error::WrongLayout) if the bucket holds something else.
     pub fn open(self, tx: &ReadTx) -> Result<Table<K, R>> {
-        self.finish(|store| store.check(&tx.bucket(&store.place.bucket)).map(drop))
+        self.finish(|store| store.check(tx).map(drop))
     }
 
     /// Opens the table, first building the indexes that are declared but not stored, and dropping

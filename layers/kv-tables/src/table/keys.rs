@@ -1,7 +1,7 @@
 //! Where a table's entries are in its bucket.
 
 use kv_core::{
-    Bucket, BucketMut, Error, Layout, Result, Value,
+    Bucket, BucketMut, Error, LayerBucket, Layout, ReadTx, Result, Value,
     key::{self, KeyBuf, Sink},
 };
 
@@ -17,7 +17,7 @@ const ENTRY_TAG: u8 = 0x01;
 pub(super) const PRIMARY: Name = Name::from_u64(0);
 
 /// Parses the name of a table or an index.
-pub(crate) fn parse_name(text: &str) -> Result<Name> {
+pub(super) fn parse_name(text: &str) -> Result<Name> {
     match text.parse()? {
         PRIMARY => Err(TableError::InvalidName { name: text.into(), reason: "it is empty" }.into()),
         name => Ok(name),
@@ -35,25 +35,26 @@ pub(super) fn damaged(cause: key::DecodeError) -> Error {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Place {
-    pub(crate) bucket: Vec<u8>,
+    pub(crate) bucket: LayerBucket,
     /// The owner of a multi_index table. It comes before all else, and its keys have scopes.
     pub(crate) code: Option<Name>,
     pub(crate) table: Name,
 }
 
 impl Place {
-    pub(super) fn layout(&self) -> Layout {
-        if self.code.is_some() { MULTI_INDEX } else { TABLES }
+    pub(crate) fn new(bucket: &[u8], code: Option<Name>, table: &str) -> Result<Self> {
+        let layout = if code.is_some() { MULTI_INDEX } else { TABLES };
+        Ok(Self { bucket: LayerBucket::new(bucket, layout), code, table: parse_name(table)? })
     }
 
     pub(super) fn schema_key(&self) -> KeyBuf {
         self.start(SCHEMA_TAG)
     }
 
-    /// Returns the table's schema, once the bucket is known to hold tables of this layout.
-    pub(super) fn stored_schema<'tx>(&self, bucket: &Bucket<'tx>) -> Result<Option<Value<'tx>>> {
-        bucket.settings(self.layout())?;
-        bucket.get(self.schema_key())
+    /// Returns the bucket, and the table's schema if it has one.
+    pub(super) fn read<'tx>(&self, tx: &'tx ReadTx) -> Result<(Bucket<'tx>, Option<Value<'tx>>)> {
+        let bucket = self.bucket.read(tx)?;
+        Ok((bucket, bucket.get(self.schema_key())?))
     }
 
     /// The start of the entries of `index`: in one scope, or else in all.

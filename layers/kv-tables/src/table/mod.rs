@@ -10,7 +10,7 @@ use std::{fmt, sync::Arc};
 
 pub use builder::TableBuilder;
 pub use index::Index;
-pub(crate) use keys::{Place, parse_name};
+pub(crate) use keys::Place;
 use kv_core::{
     ReadTx, Result, WriteTx,
     key::{EncodesAs, Key, KeyBuf},

@@ -23,17 +23,24 @@ pub(crate) struct Store<K, R> {
 }
 
 impl<K: Key, R: 'static> Store<K, R> {
-    /// Checks the stored schema, and returns whether it is exactly the declared one.
+    /// Checks the stored schema. Returns the bucket, and whether the schema is the declared one.
     ///
     /// Every call does this. Otherwise a handle from before a migration would leave an index out.
-    pub(super) fn check(&self, bucket: &Bucket<'_>) -> Result<bool> {
-        let stored = self.place.stored_schema(bucket)?;
-        stored.map_or(Ok(false), |stored| self.schema.check(&stored))
+    pub(super) fn check<'tx>(&self, tx: &'tx ReadTx) -> Result<(Bucket<'tx>, bool)> {
+        let (bucket, stored) = self.place.read(tx)?;
+        Ok((bucket, stored.map_or(Ok(false), |stored| self.schema.check(&stored))?))
     }
 
-    pub(super) fn store_schema(&self, bucket: &BucketMut<'_>) -> Result<()> {
-        bucket.claim(self.place.layout(), [])?;
-        bucket.put(self.place.schema_key(), self.schema.record())
+    /// Stores the declared schema and runs `body`, all or nothing.
+    pub(super) fn write_with_schema<T>(
+        &self,
+        tx: &WriteTx,
+        body: impl FnOnce(&BucketMut<'_>) -> Result<T>,
+    ) -> Result<T> {
+        self.place.bucket.write(tx, |bucket| {
+            bucket.put(self.place.schema_key(), self.schema.record())?;
+            body(&bucket)
+        })
     }
 
     /// Returns the rows of one scope, or of a table that has no scopes.
@@ -51,9 +58,7 @@ impl<K: Key, R: 'static> Store<K, R> {
     }
 
     fn readable<'tx>(&self, tx: &'tx ReadTx) -> Result<Bucket<'tx>> {
-        let bucket = tx.bucket(&self.place.bucket);
-        self.check(&bucket)?;
-        Ok(bucket)
+        Ok(self.check(tx)?.0)
     }
 }
 
@@ -170,18 +175,16 @@ impl<'a, K: Key, R: 'static> Rows<'a, K, R> {
 
     /// Runs `body` so that all of its writes stay, or none.
     fn write<T>(&self, tx: &WriteTx, body: impl FnOnce(&BucketMut<'_>) -> Result<T>) -> Result<T> {
-        let bucket = tx.bucket(&self.store.place.bucket);
-        let schema_is_stored = self.store.check(&bucket)?;
-        if schema_is_stored && self.store.indexes.is_empty() {
+        let (_, schema_is_stored) = self.store.check(tx)?;
+        if !schema_is_stored {
+            return self.store.write_with_schema(tx, body);
+        }
+        let bucket = tx.bucket(self.store.place.bucket.name());
+        if self.store.indexes.is_empty() {
             // There is one write to make, and a savepoint would cost more than it does.
             return body(&bucket);
         }
-        tx.nested(|_| {
-            if !schema_is_stored {
-                self.store.store_schema(&bucket)?;
-            }
-            body(&bucket)
-        })
+        tx.nested(|_| body(&bucket))
     }
 
     /// Puts `new` in the place of `old`, among the rows and in every index.

@@ -1,49 +1,45 @@
 //! Work on a whole table: building indexes, and dropping them or the table.
 
 use kv_core::{
-    BucketMut, ReadTx, Result, WriteTx,
+    BucketMut, LayerBucket, ReadTx, Result, WriteTx,
     key::{self, Key, KeyBuf},
 };
 
 use super::{
     Store,
-    keys::{PRIMARY, Place, SCHEMA_TAG, TABLES, damaged, parse_name, split_scope},
+    keys::{PRIMARY, Place, SCHEMA_TAG, TABLES, damaged, split_scope},
 };
 use crate::Name;
 
 impl<K: Key, R: 'static> Store<K, R> {
     /// Makes the stored indexes the declared ones.
     pub(super) fn migrate(&self, tx: &WriteTx) -> Result<()> {
-        tx.nested(|tx| {
-            let bucket = tx.bucket(&self.place.bucket);
-            if let Some(stored) = self.place.stored_schema(&bucket)? {
-                if stored == self.schema.record() {
-                    return Ok(());
-                }
-                let changes = self.schema.index_changes(&stored)?;
-                for index in changes.dropped {
-                    bucket.query().prefix(self.place.index_prefix(index, None)).delete()?;
-                }
-                if !changes.added.is_empty() {
-                    self.build(&bucket, |index| changes.added.contains(&index))?;
-                }
+        let changes = match self.place.read(tx)?.1 {
+            Some(stored) if stored == self.schema.record() => return Ok(()),
+            Some(stored) => self.schema.index_changes(&stored)?,
+            None => return self.write_with_schema(tx, |_| Ok(())),
+        };
+        self.write_with_schema(tx, |bucket| {
+            for index in changes.dropped {
+                bucket.query().prefix(self.place.index_prefix(index, None)).delete()?;
             }
-            self.store_schema(&bucket)
+            if !changes.added.is_empty() {
+                self.build(bucket, |index| changes.added.contains(&index))?;
+            }
+            Ok(())
         })
     }
 
     pub(crate) fn reindex(&self, tx: &WriteTx) -> Result<()> {
-        self.check(&tx.bucket(&self.place.bucket))?;
+        self.check(tx)?;
         self.redeclare(tx)
     }
 
     /// Stores this schema whatever was stored, if every row reads under it, and builds the indexes.
     pub(super) fn redeclare(&self, tx: &WriteTx) -> Result<()> {
-        tx.nested(|tx| {
-            let bucket = tx.bucket(&self.place.bucket);
-            self.store_schema(&bucket)?;
-            self.place.delete_secondary(&bucket)?;
-            self.build(&bucket, |_| true)
+        self.write_with_schema(tx, |bucket| {
+            self.place.delete_secondary(bucket)?;
+            self.build(bucket, |_| true)
         })
     }
 
@@ -71,14 +67,11 @@ impl<K: Key, R: 'static> Store<K, R> {
 
 impl Place {
     pub(crate) fn drop_table(&self, tx: &WriteTx) -> Result<bool> {
-        tx.nested(|tx| {
-            let bucket = tx.bucket(&self.bucket);
-            let existed = self.stored_schema(&bucket)?.is_some();
-            if existed {
-                self.delete_all(&bucket)?;
-            }
-            Ok(existed)
-        })
+        let existed = self.read(tx)?.1.is_some();
+        if existed {
+            tx.nested(|tx| self.delete_all(&tx.bucket(self.bucket.name())))?;
+        }
+        Ok(existed)
     }
 }
 
@@ -104,7 +97,7 @@ impl Place {
 /// # Ok::<(), kv_core::Error>(())
 /// ```
 pub fn drop_table(tx: &WriteTx, bucket: impl AsRef<[u8]>, table: &str) -> Result<bool> {
-    Place { bucket: bucket.as_ref().to_vec(), code: None, table: parse_name(table)? }.drop_table(tx)
+    Place::new(bucket.as_ref(), None, table)?.drop_table(tx)
 }
 
 /// Returns the names of the tables in a bucket, in order.
@@ -112,8 +105,7 @@ pub fn drop_table(tx: &WriteTx, bucket: impl AsRef<[u8]>, table: &str) -> Result
 /// # Errors
 /// [`Error::WrongLayout`](kv_core::Error::WrongLayout) if the bucket holds something else.
 pub fn table_names(tx: &ReadTx, bucket: impl AsRef<[u8]>) -> Result<Vec<Name>> {
-    let bucket = tx.bucket(bucket);
-    bucket.settings(TABLES)?;
+    let bucket = LayerBucket::new(bucket, TABLES).read(tx)?;
     let schemas = bucket.query().prefix([SCHEMA_TAG]).no_values();
     schemas.into_iter().map(|entry| key::decode(&entry?.0[1..]).map_err(damaged)).collect()
 }

@@ -25,7 +25,7 @@ pub(crate) unsafe fn write(task: &ukv_write_t) -> Result<()> {
         return Err(Error::invalid_input("`values` is NULL, so `offsets` and `lengths` must be"));
     }
     scope.write(|edit, tasks| {
-        let blobs = edit.tx.bucket(&edit.collection.name);
+        let blobs = edit.tx.bucket(edit.collection.name());
         let is_graph = edit.tx.bucket(&edit.collection.edges).unwatched().exists()?;
         for task in tasks {
             let (key, value) = (keys.at(task), values.get(task)?);
@@ -53,7 +53,7 @@ pub(crate) unsafe fn read(task: &ukv_read_t) -> Result<()> {
     scope.read(task.snapshot, |view, arena| {
         let mut tape = Tape::gapless(arena, TapeOut { presences, offsets, lengths, values });
         view.runs(|collection, tasks| {
-            let name = &collection.name;
+            let name = collection.name();
             let mut keys = tasks.map(|task| encode(keys.at(task)));
             match view.sole().map(|source| source.bucket(name)) {
                 Some(blobs) if view.prefers_batches() => {

@@ -31,7 +31,7 @@ pub(crate) unsafe fn list(task: &ukv_collection_list_t) -> Result<()> {
     scope.read(task.snapshot, |view, arena| {
         let collections = view.list_collections()?;
         let mut names = Tape::strings(arena, task.offsets, task.names);
-        collections.iter().try_for_each(|collection| names.push(Some(&collection.name)))?;
+        collections.iter().try_for_each(|collection| names.push(Some(collection.name())))?;
         names.publish(arena);
         task.ids.set(arena.keep_all(collections.iter().map(|collection| collection.id)));
         task.count.set(collections.len() as u64);

@@ -21,7 +21,7 @@ pub(super) fn locate<'a>(
     collection: &Collection,
     key: i64,
 ) -> Result<(Documents, &'a ReadTx)> {
-    let source = view.source(&collection.name, &encode(key))?;
+    let source = view.source(collection.name(), &encode(key))?;
     Ok((source.adapt(collection.documents(), Documents::unwatched), source.tx))
 }
 

@@ -36,7 +36,7 @@ pub(crate) unsafe fn find_edges(task: &ukv_graph_find_edges_t) -> Result<()> {
         let (mut degrees, mut edges) = (arena.buffer(), arena.buffer());
         view.each(|collection, task| {
             let vertex = vertices.at(task);
-            let source = view.source(&collection.name, &encode(vertex))?;
+            let source = view.source(collection.name(), &encode(vertex))?;
             let graph = source.adapt(collection.graph(), Graph::unwatched);
             let degree = match role(&roles, task)? {
                 // The vertex is read only so that it is watched.

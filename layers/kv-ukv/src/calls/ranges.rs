@@ -33,10 +33,10 @@ impl Span {
     /// Lists keys with the lengths of their values, for a view that has no sole source.
     fn list(self, view: &View<'_>, of: &Collection, limit: usize) -> Result<Vec<Entry>> {
         let list = |source: Source<'_>, limit| {
-            let entries = self.of(source.bucket(&of.name)).limit(limit).into_iter();
+            let entries = self.of(source.bucket(of.name())).limit(limit).into_iter();
             entries.map(|entry| entry.and_then(|(key, len)| Ok((decode(&key)?, len)))).collect()
         };
-        view.select(&of.name, limit, list)
+        view.select(of.name(), limit, list)
     }
 }
 
@@ -52,7 +52,7 @@ pub(crate) unsafe fn scan(task: &ukv_scan_t) -> Result<()> {
         view.each(|collection, task| {
             let (span, limit) = (Span { start: starts.get(task), end: None }, limits.at(task));
             if let Some(source) = view.sole() {
-                let query = span.of(source.bucket(&collection.name)).limit(limit as usize);
+                let query = span.of(source.bucket(collection.name())).limit(limit as usize);
                 query.walk(|key, _| keys.push(decode(key)?).map(|()| true))?;
             } else {
                 let entries = span.list(view, collection, limit as usize)?;
@@ -76,7 +76,7 @@ pub(crate) unsafe fn sample(task: &ukv_sample_t) -> Result<()> {
         view.each(|collection, task| {
             let limit = limits.at(task) as usize;
             if let Some(source) = view.sole() {
-                let drawn = source.bucket(&collection.name).query().sample(limit)?;
+                let drawn = source.bucket(collection.name()).query().sample(limit)?;
                 drawn.iter().try_for_each(|key| keys.push(decode(key)?))?;
             } else {
                 let mut all = Span::default().list(view, collection, usize::MAX)?;
@@ -128,7 +128,7 @@ fn at_least(view: &View<'_>, collection: &Collection, span: Span) -> Result<Esti
         let entries = span.list(view, collection, usize::MAX)?.into_iter();
         return Ok(entries.map(|(_, len)| Estimate::new(1, KEY_BYTES + len as u64, true)).sum());
     };
-    let query = span.of(source.bucket(&collection.name));
+    let query = span.of(source.bucket(collection.name()));
     let whole = query.clone().estimate()?;
     if whole.exact {
         return Ok(whole);
