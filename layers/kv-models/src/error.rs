@@ -43,7 +43,8 @@ pub enum ModelError {
         /// The document's id.
         id: i64,
         /// Why it was refused.
-        source: Box<ModelError>,
+        // The raw name keeps it out of `Error::source`, as the message already has it.
+        r#source: Box<ModelError>,
     },
 
     /// The text is not a JSON Pointer.

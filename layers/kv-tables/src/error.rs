@@ -38,7 +38,8 @@ pub enum TableError {
         /// The codec's name.
         codec: &'static str,
         /// What it reported.
-        source: Cause,
+        // The raw name keeps it out of `Error::source`, as the message already has it.
+        r#source: Cause,
     },
 
     /// The table already has a row with this primary key.

@@ -207,6 +207,15 @@ fn a_batch_with_one_bad_document_stores_nothing() -> Result<()> {
 }
 
 #[test]
+fn the_chain_of_a_batch_error_names_the_cause_once() {
+    let (db, docs) = (Database::in_memory(), Documents::new("docs"));
+    let error = db.update(|tx| docs.import(tx, Format::Json, [(3, "[1,]")])).unwrap_err();
+    let chain = std::iter::successors(Some(&error as &dyn std::error::Error), |it| it.source());
+    let messages = Vec::from_iter(chain.map(ToString::to_string));
+    assert_eq!(messages, ["document 3: malformed JSON at byte 3: trailing comma"]);
+}
+
+#[test]
 fn gist_lists_leaves_in_order_of_first_appearance() -> Result<()> {
     let (db, docs) = (Database::in_memory(), Documents::new("docs"));
     let rows = [(1, r#"{"z":null,"b":[{"c":1},2],"e":{}}"#), (2, r#"{"a/":1,"z":2}"#), (4, "7")];

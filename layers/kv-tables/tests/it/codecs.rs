@@ -50,6 +50,15 @@ enum Untagged {
     Text(String),
 }
 
+#[test]
+fn the_chain_of_a_codec_error_names_the_cause_once() {
+    let error = failure(Codec::<u8>::decode(&Compact, &[]));
+    let TableError::Codec { source, .. } = &error else { panic!("{error}") };
+    let chain = std::iter::successors(Some(&error as &dyn std::error::Error), |it| it.source());
+    let messages = Vec::from_iter(chain.map(ToString::to_string));
+    assert_eq!(messages, [format!("the compact codec failed: {source}")]);
+}
+
 /// Shapes are stored, so these must never change.
 #[test]
 fn shapes_describe_every_part_of_a_type() {
