@@ -47,6 +47,27 @@ impl Limits {
         transaction_writes: u32::MAX as u64,
     };
 
+    /// Checks a size against a limit of your own, such as a layer's. Both are unsigned integers.
+    ///
+    /// # Errors
+    /// [`Error::TooLarge`], which names `what`, if `size` is above `limit`.
+    ///
+    /// ```
+    /// use kv_core::Limits;
+    ///
+    /// assert!(Limits::check("the title", "fig".len(), 3).is_ok());
+    /// let error = Limits::check("the title", "plum".len(), 3).unwrap_err();
+    /// assert_eq!(error.to_string(), "the title is too large: 4, and the limit is 3");
+    /// ```
+    #[inline]
+    pub fn check<N: Ord + TryInto<u64>>(what: &'static str, size: N, limit: N) -> Result<()> {
+        if size <= limit {
+            return Ok(());
+        }
+        let [size, limit] = [size, limit].map(|n| n.try_into().unwrap_or(u64::MAX));
+        Err(Error::TooLarge { what, size, limit })
+    }
+
     pub(crate) fn lowest(self, other: Self) -> Self {
         Self {
             key: self.key.min(other.key),
@@ -81,5 +102,5 @@ pub(crate) fn check_len(what: &'static str, bytes: &[u8], limit: usize) -> Resul
 
 #[inline]
 pub(crate) fn check_size(what: &'static str, size: u64, limit: u64) -> Result<()> {
-    if size > limit { Err(Error::TooLarge { what, size, limit }) } else { Ok(()) }
+    Limits::check(what, size, limit)
 }

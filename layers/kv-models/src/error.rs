@@ -142,12 +142,3 @@ impl From<ModelError> for kv_core::Error {
         Self::custom(error)
     }
 }
-
-#[cfg(any(feature = "documents", feature = "paths", feature = "vectors"))]
-#[inline]
-pub(crate) fn check_limit(what: &'static str, size: usize, limit: usize) -> kv_core::Result<()> {
-    if size > limit {
-        return Err(kv_core::Error::TooLarge { what, size: size as u64, limit: limit as u64 });
-    }
-    Ok(())
-}

@@ -169,11 +169,3 @@ impl From<StructureError> for Error {
         Self::custom(error)
     }
 }
-
-/// Refuses a `size` past `limit`.
-pub(crate) fn check_limit(what: &'static str, size: usize, limit: usize) -> Result<(), Error> {
-    if size > limit {
-        return Err(Error::TooLarge { what, size: size as u64, limit: limit as u64 });
-    }
-    Ok(())
-}

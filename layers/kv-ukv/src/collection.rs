@@ -2,11 +2,9 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use kv_core::{Error, LayerBucket, Layout, ReadTx, Result, WriteTx};
+use kv_core::{Error, LayerBucket, Layout, Limits, ReadTx, Result, WriteTx};
 use kv_models::{documents::Documents, graphs::Graph};
 use parking_lot::RwLock;
-
-use crate::failure::check_limit;
 
 pub(crate) const MAIN: u64 = 0;
 
@@ -160,7 +158,7 @@ impl Collections {
     /// Creates a collection, to be [remembered](Self::remember) once `tx` commits.
     pub(crate) fn create(tx: &WriteTx, name: &[u8]) -> Result<Arc<Collection>> {
         let longest = tx.limits().bucket_name.saturating_sub(VECTORS.len());
-        check_limit("the collection's name", name.len() as u64, longest as u64)?;
+        Limits::check("the collection's name", name.len(), longest)?;
         if name.is_empty() {
             return Err(Error::invalid_input("a collection's name cannot be empty"));
         }

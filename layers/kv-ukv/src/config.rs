@@ -3,15 +3,13 @@
 use std::path::Path;
 
 use kv_any::Location;
-use kv_core::{Database, Durability, Error, Result};
+use kv_core::{Database, Durability, Error, Limits, Result};
 use serde_json::{Map, Value};
 
-use crate::failure::check_limit;
-
-const MAX_CONFIG_BYTES: u64 = 1 << 20;
+const MAX_CONFIG_BYTES: usize = 1 << 20;
 
 pub(crate) fn open(config: &[u8]) -> Result<Database> {
-    check_limit("the config", config.len() as u64, MAX_CONFIG_BYTES)?;
+    Limits::check("the config", config.len(), MAX_CONFIG_BYTES)?;
     let members: Map<String, Value> = match config {
         [] => Map::new(),
         _ => serde_json::from_slice(config)

@@ -27,10 +27,6 @@ pub(crate) fn unsupported(name: &str, value: impl Display) -> Error {
     Error::invalid_input(format!("`{name}` cannot be {value} in this call"))
 }
 
-pub(crate) fn check_limit(what: &'static str, size: u64, limit: u64) -> Result<()> {
-    if size > limit { Err(Error::TooLarge { what, size, limit }) } else { Ok(()) }
-}
-
 /// Runs a call, and stores its failure in the caller's variable, or logs it if there is none.
 pub(crate) fn report(out: Out<ukv_error_t>, call: impl FnOnce() -> Result<()>) {
     if !out.is_wanted() {

@@ -4,13 +4,9 @@
 
 use std::{ffi::CStr, ops::Range, ptr, slice};
 
-use kv_core::{Error, Result};
+use kv_core::{Error, Limits, Result};
 
-use crate::{
-    abi::Strided,
-    failure::{check_limit, missing},
-    tape::MISSING,
-};
+use crate::{abi::Strided, failure::missing, tape::MISSING};
 
 /// The most tasks in one call.
 const MAX_TASKS: u64 = 1 << 28;
@@ -24,7 +20,7 @@ impl<T: Copy> Strided<T> {
 
     /// The number of tasks in a call whose main input this is. A lone task needs no count.
     pub(crate) fn count(self, stated: u64) -> Result<usize> {
-        check_limit("the count", stated, MAX_TASKS)?;
+        Limits::check("the count", stated, MAX_TASKS)?;
         Ok(if stated == 0 && !self.is_null() && self.stride == 0 { 1 } else { stated as usize })
     }
 

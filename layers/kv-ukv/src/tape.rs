@@ -2,12 +2,11 @@
 
 use std::ptr;
 
-use kv_core::{Error, Result};
+use kv_core::{Error, Limits, Result};
 
 use crate::{
     abi::Out,
     arena::{Arena, Element},
-    failure::check_limit,
 };
 
 /// The length of what is absent.
@@ -20,7 +19,7 @@ impl<T> Out<T> {
 /// Converts a position in an output to what C's 32 bits can hold.
 #[inline]
 pub(crate) fn offset(position: usize) -> Result<u32> {
-    check_limit("the output of one call", position as u64, u64::from(MISSING - 1))?;
+    Limits::check("the output of one call", position as u64, u64::from(MISSING - 1))?;
     Ok(position as u32)
 }
 

@@ -2,7 +2,7 @@
 
 use std::{collections::HashSet, fmt, str::FromStr};
 
-use kv_core::{Error, Result};
+use kv_core::{Error, Limits, Result};
 
 use super::{
     Format, Node,
@@ -236,7 +236,7 @@ impl Document {
 }
 
 fn check_size(bytes: &[u8]) -> Result<()> {
-    crate::error::check_limit("the document", bytes.len(), MAX_BYTES)
+    Limits::check("the document", bytes.len(), MAX_BYTES)
 }
 
 impl PartialEq for Document {

@@ -2,6 +2,8 @@
 
 use std::collections::HashSet;
 
+use kv_core::Limits;
+
 use super::{
     Document, Node,
     field::{push_index, push_token},
@@ -41,7 +43,7 @@ impl Gist {
             _ if self.seen.contains(pointer) => {}
             _ => {
                 self.bytes += len;
-                crate::error::check_limit("the gist", self.bytes, Document::MAX_BYTES)?;
+                Limits::check("the gist", self.bytes, Document::MAX_BYTES)?;
                 self.seen.insert(pointer.clone());
                 self.pointers.push(pointer.clone());
             }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use kv_core::Result;
+use kv_core::{Limits, Result};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::edge::damaged;
@@ -25,9 +25,7 @@ impl Record {
     }
 
     pub(super) fn encode(&self) -> Result<Vec<u8>> {
-        let byte = |what, count| {
-            crate::error::check_limit(what, count, u8::MAX.into()).map(|()| count as u8)
-        };
+        let byte = |what, count| Limits::check(what, count, u8::MAX.into()).map(|()| count as u8);
         let mut out = vec![byte("the number of labels", self.labels.len())?];
         for label in &self.labels {
             out.push(byte("the label", label.len())?);

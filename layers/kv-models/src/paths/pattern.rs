@@ -1,7 +1,7 @@
 //! What to match paths with, and where in the order of keys the matches can lie.
 
 use fancy_regex::{Assertion, BytesMode, Expr, Regex, RegexBuilder};
-use kv_core::Result;
+use kv_core::{Limits, Result};
 
 use crate::ModelError;
 
@@ -43,7 +43,7 @@ impl Pattern {
     /// [`ModelError::InvalidPattern`] if the expression is ill-formed or too large to compile;
     /// [`Error::TooLarge`](kv_core::Error::TooLarge) past 64 KiB.
     pub fn regex(pattern: &str) -> Result<Self> {
-        crate::error::check_limit("the regular expression", pattern.len(), MAX_REGEX_BYTES)?;
+        Limits::check("the regular expression", pattern.len(), MAX_REGEX_BYTES)?;
         let regex = RegexBuilder::new(pattern)
             .bytes_mode(BytesMode::UnicodeBytes)
             .backtrack_limit(MAX_BACKTRACKS)

@@ -2,7 +2,7 @@
 
 use std::ops::RangeBounds;
 
-use kv_core::{Bucket, BucketMut, Error, ReadTx, Result, Value, WriteTx};
+use kv_core::{Bucket, BucketMut, Error, Limits, ReadTx, Result, Value, WriteTx};
 
 use super::{
     Match, Metric, Scalar, Search, Vector,
@@ -214,7 +214,7 @@ impl Vectors {
     /// Checks the handle's shape, by itself and against the bucket's.
     fn check(&self, settings: Option<&[u8]>) -> Result<()> {
         let dimensions = self.shape.dimensions;
-        crate::error::check_limit("the number of dimensions", dimensions, Self::MAX_DIMENSIONS)?;
+        Limits::check("the number of dimensions", dimensions, Self::MAX_DIMENSIONS)?;
         if dimensions == 0 {
             return Err(Error::invalid_input("a vector needs at least one dimension"));
         }

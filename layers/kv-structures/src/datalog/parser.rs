@@ -2,14 +2,13 @@
 
 use std::mem;
 
-use kv_core::Result;
+use kv_core::{Limits, Result};
 
 use super::{
     lexer::{Lexer, Token},
     program::Predicates,
     rule::{Argument, Atom, Literal, Rule},
 };
-use crate::error::check_limit;
 
 const MAX_TEXT: usize = 1 << 20;
 const MAX_RULES: usize = 1024;
@@ -17,13 +16,13 @@ const MAX_LITERALS: usize = 64;
 const MAX_ARGUMENTS: usize = 32;
 
 pub(super) fn parse(text: &str, predicates: &mut Predicates) -> Result<Vec<Rule>> {
-    check_limit("a program", text.len(), MAX_TEXT)?;
+    Limits::check("a program", text.len(), MAX_TEXT)?;
     let mut lexer = Lexer::new(text);
     let token = lexer.next()?;
     let mut parser = Parser { lexer, token, predicates, variables: vec![], text: String::new() };
     let mut rules = Vec::new();
     while parser.token != Token::End {
-        check_limit("a program's number of rules", rules.len() + 1, MAX_RULES)?;
+        Limits::check("a program's number of rules", rules.len() + 1, MAX_RULES)?;
         rules.push(parser.rule()?);
     }
     Ok(rules)
@@ -102,7 +101,7 @@ impl Parser<'_> {
     ) -> Result<Vec<T>> {
         let mut list = vec![element(self)?];
         while self.accept(&Token::Comma)? {
-            check_limit(what, list.len() + 1, limit)?;
+            Limits::check(what, list.len() + 1, limit)?;
             list.push(element(self)?);
         }
         Ok(list)

@@ -4,9 +4,9 @@ use std::hash::{BuildHasher, Hasher};
 
 use foldhash::{HashMap, fast::RandomState};
 use hashbrown::{HashTable, hash_table::Entry};
-use kv_core::Result;
+use kv_core::{Limits, Result};
 
-use crate::{error::check_limit, tuples::Item};
+use crate::tuples::Item;
 
 /// An item's number.
 pub(super) type Symbol = u32;
@@ -24,7 +24,7 @@ impl Symbols {
         if let Some(&symbol) = self.numbers.find(hash, |&known| self.item(known) == item) {
             return Ok(symbol);
         }
-        check_limit("a query's number of items", self.items.len(), Symbol::MAX as usize)?;
+        Limits::check("a query's number of items", self.items.len(), Symbol::MAX as usize)?;
         let symbol = self.items.len() as Symbol;
         self.items.push(item.clone());
         self.numbers
@@ -72,7 +72,7 @@ impl Relation {
 
     /// Returns whether the row is new.
     pub(super) fn insert(&mut self, new: &[Symbol]) -> Result<bool> {
-        check_limit("a predicate's number of facts", self.rows.len() + 1, u32::MAX as usize)?;
+        Limits::check("a predicate's number of facts", self.rows.len() + 1, u32::MAX as usize)?;
         let number = self.len();
         let row = |number: &u32| &self.cells[*number as usize * self.arity..][..self.arity];
         let hash = |row: &[Symbol]| self.hasher.hash_one(row);

@@ -1,11 +1,11 @@
 //! Union, intersection and difference, as merges of sorted streams.
 
 use kv_core::{
-    Cursor, Query, Result, Value,
+    Cursor, Limits, Query, Result, Value,
     key::{KeyBuf, Sink},
 };
 
-use crate::{entries::stream, error::check_limit, home::stored};
+use crate::{entries::stream, home::stored};
 
 /// Merges call each other, so their depth is limited to what any stack holds.
 const MAX_DEPTH: usize = 256;
@@ -95,7 +95,7 @@ impl<'tx, T> Members<'tx, T> {
     }
 
     fn advance(&mut self) -> Result<Option<T>> {
-        check_limit("the depth of a merge", self.depth, MAX_DEPTH)?;
+        Limits::check("the depth of a merge", self.depth, MAX_DEPTH)?;
         let Some((member, count)) = self.node.seek(&self.from)? else { return Ok(None) };
         self.from = successor(&member);
         (self.decode)(&member, count).map(Some)

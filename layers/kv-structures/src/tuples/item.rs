@@ -7,11 +7,11 @@ use std::{
 };
 
 use kv_core::{
-    Result,
+    Limits, Result,
     key::{Key, KeyBuf},
 };
 
-use crate::{eav::Entity, error::check_limit};
+use crate::eav::Entity;
 
 /// A value in a tuple.
 ///
@@ -78,7 +78,7 @@ impl Item {
     /// Refuses an item that nests too deep, given that it lies inside `depth` tuples.
     pub(crate) fn check_depth(&self, depth: usize) -> Result<()> {
         let Self::Tuple(items) = self else { return Ok(()) };
-        check_limit("the depth of a tuple", depth + 1, Self::MAX_DEPTH)?;
+        Limits::check("the depth of a tuple", depth + 1, Self::MAX_DEPTH)?;
         items.iter().try_for_each(|item| item.check_depth(depth + 1))
     }
 }

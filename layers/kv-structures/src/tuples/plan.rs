@@ -2,13 +2,13 @@
 
 use std::{borrow::Cow, collections::BTreeMap, mem, rc::Rc};
 
-use kv_core::{Error, Result};
+use kv_core::{Error, Limits, Result};
 
 use super::{
     Group, Indexes, Item, Term,
     group::{Filter, Test},
 };
-use crate::{StructureError, error::check_limit};
+use crate::StructureError;
 
 /// A join recurses for each clause, and keeps sets of them as bits.
 const MAX_CLAUSES: usize = u64::BITS as usize;
@@ -60,7 +60,7 @@ impl Slot {
         depth: usize,
         number: &mut impl FnMut(Option<&str>) -> Result<Self>,
     ) -> Result<Vec<Self>> {
-        check_limit("the depth of a tuple", depth, Item::MAX_DEPTH)?;
+        Limits::check("the depth of a tuple", depth, Item::MAX_DEPTH)?;
         let compile = |term: &Term| match term {
             Term::Item(item) => item.check_depth(depth).map(|()| Self::Item(item.clone())),
             Term::Variable(name) => number(Some(name)),
@@ -183,7 +183,7 @@ impl Planner {
         let Group { patterns, unions, optionals, exclusions, filters } = group;
         self.clauses += patterns.len() + unions.len() + optionals.len();
         self.clauses += exclusions.len() + filters.len();
-        check_limit("a query's number of clauses", self.clauses, MAX_CLAUSES)?;
+        Limits::check("a query's number of clauses", self.clauses, MAX_CLAUSES)?;
 
         let mut compiled = Vec::new();
         for terms in patterns {

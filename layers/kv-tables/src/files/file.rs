@@ -8,7 +8,7 @@ use std::{
     io::{self, Read, Seek, SeekFrom, Write},
 };
 
-use kv_core::{Bucket, BucketMut, Error, Result, WriteTx, key::KeyBuf};
+use kv_core::{Bucket, BucketMut, Error, Limits, Result, WriteTx, key::KeyBuf};
 
 use super::{
     path,
@@ -138,9 +138,7 @@ impl<'tx> FileMut<'tx> {
     }
 
     fn store_size(&self, size: u64) -> Result<()> {
-        if size > MAX_SIZE {
-            return Err(Error::TooLarge { what: "file", size, limit: MAX_SIZE });
-        }
+        Limits::check("file", size, MAX_SIZE)?;
         self.bucket.put(records::size_key(self.file.id), KeyBuf::of(&size))
     }
 

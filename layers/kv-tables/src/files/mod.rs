@@ -5,7 +5,9 @@ mod path;
 mod records;
 
 pub use file::{File, FileMut};
-use kv_core::{BucketMut, Error, LayerBucket, ReadTx, Result, Value, WriteTx, key::KeyBuf};
+#[cfg(doc)]
+use kv_core::Error;
+use kv_core::{BucketMut, LayerBucket, Limits, ReadTx, Result, Value, WriteTx, key::KeyBuf};
 use path::{Path, Slot};
 use records::{Id, LAYOUT, Node, ROOT};
 
@@ -153,10 +155,9 @@ impl Files {
     pub fn read(&self, tx: &ReadTx, path: &str) -> Result<Vec<u8>> {
         const LIMIT: u64 = 1 << 30;
         let file = self.open(tx, path)?;
-        let mut bytes = match file.size()? {
-            size @ ..=LIMIT => vec![0; size as usize],
-            size => return Err(Error::TooLarge { what: "file to read whole", size, limit: LIMIT }),
-        };
+        let size = file.size()?;
+        Limits::check("file to read whole", size, LIMIT)?;
+        let mut bytes = vec![0; size as usize];
         file.fill(&mut bytes)?;
         Ok(bytes)
     }

@@ -2,14 +2,14 @@
 
 use std::ptr;
 
-use kv_core::{Error, Result};
+use kv_core::{Error, Limits, Result};
 use kv_models::documents::{Bitmap, Casts, Column, ColumnType, Table, Values};
 
 use super::docs::locate;
 use crate::{
     abi::*,
     arena::Arena,
-    failure::{check_limit, missing, unsupported},
+    failure::{missing, unsupported},
     input::Contents,
     scope::scope,
     tape::{append, offset},
@@ -45,7 +45,7 @@ pub(crate) unsafe fn gather(task: &ukv_docs_gather_t) -> Result<()> {
         let fields = Contents::terminated(width, task.fields)?;
         (scope!(task, keys.len())?, keys, fields, task.types.required(width, "types")?)
     };
-    check_limit("the number of cells", keys.len() as u64 * types.len() as u64, MAX_CELLS)?;
+    Limits::check("the number of cells", keys.len() as u64 * types.len() as u64, MAX_CELLS)?;
     let describe = |column| {
         let field = fields.text(column, "fields")?.ok_or_else(|| missing("fields"))?;
         Ok((field, column_type(types.at(column))?))

@@ -1,11 +1,11 @@
 //! Writing, reading and searching vectors.
 
-use kv_core::{ReadTx, Result};
+use kv_core::{Limits, ReadTx, Result};
 use kv_models::vectors::{Metric, Scalar, Search, Vector, Vectors};
 
 use crate::{
     abi::*,
-    failure::{check_limit, missing, unsupported},
+    failure::{missing, unsupported},
     input::Rows,
     scope::scope,
     tape::{Lists, Tape, TapeOut},
@@ -20,7 +20,7 @@ struct Shape {
 
 impl Shape {
     fn new(dimensions: u32, scalar: ukv_vector_scalar_t) -> Result<Self> {
-        check_limit("`dimensions`", dimensions.into(), Vectors::MAX_DIMENSIONS as u64)?;
+        Limits::check("`dimensions`", dimensions.into(), Vectors::MAX_DIMENSIONS as u64)?;
         let scalar = match scalar {
             ukv_vector_scalar_f32_k => Scalar::F32,
             ukv_vector_scalar_f16_k => Scalar::F16,

@@ -1,6 +1,6 @@
 //! One column of a table, and its buffers.
 
-use kv_core::Result;
+use kv_core::{Limits, Result};
 
 use super::cast::{self, Cast, Casts, Scalar};
 use crate::documents::{Node, encoding::decode};
@@ -85,7 +85,7 @@ impl Strings {
     fn push(&mut self, node: Node<'_>, value: &[u8], binary: bool) -> Result<Option<bool>> {
         let (cell, converted) = or_default(cast::to_bytes(node, value, binary)?);
         let end = self.bytes.len() + cell.len();
-        crate::error::check_limit("the column", end, i32::MAX as usize)?;
+        Limits::check("the column", end, i32::MAX as usize)?;
         self.bytes.extend_from_slice(&cell);
         self.offsets.push(end as i32);
         Ok(converted)
