@@ -42,7 +42,7 @@ struct IdState {
 impl Committer {
     pub(super) fn new(cluster: Arc<Cluster>) -> Result<Self> {
         let mut id = [0; 16];
-        let random = super::tls::provider().secure_random;
+        let random = kv_tls::provider().secure_random;
         random
             .fill(&mut id)
             .map_err(|_| Error::io("cannot make a client id", "no random numbers"))?;

@@ -39,6 +39,20 @@ fn a_file_that_is_no_certificate_is_named() {
 }
 
 #[test]
+fn a_damaged_private_key_is_never_quoted() -> kv_etcd::Result<()> {
+    let (directory, member) = (tempfile::tempdir()?, TcpListener::bind("127.0.0.1:0")?);
+    let [certificate, key] = ["client.pem", "client.key"].map(|name| directory.path().join(name));
+    std::fs::write(&certificate, "-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----\n")?;
+    std::fs::write(&key, "-----BEGIN PRIVATE KEY----- c2VjcmV0 -----END PRIVATE KEY-----\n")?;
+
+    let etcd = Etcd::default().ca_file(&certificate).identity(&certificate, &key);
+    let error = refusal(etcd, &format!("{}/app", member.local_addr()?));
+    let expected = format!("cannot use {}: it holds no PEM private key", key.display());
+    assert_eq!(error.to_string(), expected);
+    Ok(())
+}
+
+#[test]
 fn limits_follow_the_cluster_s() {
     let limits = Etcd::default().limits();
     assert_eq!(
