@@ -50,9 +50,9 @@ mod keyspace;
 #[cfg(feature = "async")]
 pub use api::asynchronous;
 pub use api::{
-    Bucket, BucketMut, Builder, BulkLoad, Change, Commit, Cursor, Database, HookId, Iter, Layout,
-    Parameter, Parameters, Query, ReadTx, Savepoint, Search, TxBuilder, WatchEvent, Watcher,
-    WriteBatch, WriteTx, engine_of, mode,
+    Bucket, BucketMut, Builder, BulkLoad, Change, Commit, Cursor, Database, HookId, Iter,
+    LayerBucket, Layout, Parameter, Parameters, Query, ReadTx, Savepoint, Search, TxBuilder,
+    WatchEvent, Watcher, WriteBatch, WriteTx, engine_of, mode,
 };
 pub use base::{
     CancelToken, Cause, Durability, Error, Estimate, Limits, Result, Value, key, next_prefix,

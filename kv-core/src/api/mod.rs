@@ -17,7 +17,7 @@ mod tx;
 mod watch;
 
 pub use self::{
-    bucket::{Bucket, BucketMut, Layout},
+    bucket::{Bucket, BucketMut, LayerBucket, Layout},
     change::{Change, Commit},
     database::Database,
     hooks::HookId,

@@ -43,7 +43,8 @@ pub enum ModelError {
         /// The document's id.
         id: i64,
         /// Why it was refused.
-        source: Box<ModelError>,
+        // The raw name keeps it out of `Error::source`, as the message already has it.
+        r#source: Box<ModelError>,
     },
 
     /// The text is not a JSON Pointer.
@@ -140,13 +141,4 @@ impl From<ModelError> for kv_core::Error {
     fn from(error: ModelError) -> Self {
         Self::custom(error)
     }
-}
-
-#[cfg(any(feature = "documents", feature = "paths", feature = "vectors"))]
-#[inline]
-pub(crate) fn check_limit(what: &'static str, size: usize, limit: usize) -> kv_core::Result<()> {
-    if size > limit {
-        return Err(kv_core::Error::TooLarge { what, size: size as u64, limit: limit as u64 });
-    }
-    Ok(())
 }
