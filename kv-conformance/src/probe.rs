@@ -6,10 +6,10 @@ use std::sync::{
 };
 
 use kv_core::{
-    Database, Durability, Error, Limits, Result, Value,
+    Database, Durability, Error, Result,
     engine::{
-        Backend, Batch, Capabilities, Condition, Direction, Engine, KeyRange, OpenOptions, Scan,
-        ScanHints, Sharing, Snapshot,
+        Backend, Batch, CommitRequest, Direction, Engine, EngineWrapper, KeyRange, Scan, ScanHints,
+        Sharing, Snapshot, SnapshotWrapper, wrap,
     },
 };
 use parking_lot::{Condvar, Mutex};
@@ -28,7 +28,7 @@ pub(crate) struct Probed {
 impl Probed {
     pub(crate) fn open(cx: &Context) -> Result<Self> {
         let probe = Arc::new(Probe { steps_allowed: u64::MAX.into(), ..Probe::default() });
-        let builder = Database::builder(Behind(cx.backend(), Arc::clone(&probe)));
+        let builder = Database::builder(behind(cx.backend(), Arc::clone(&probe)));
         Ok(Self { db: cx.open_with(builder.durability(Durability::Relaxed))?, probe })
     }
 
@@ -185,45 +185,29 @@ impl Drop for Hold<'_> {
     }
 }
 
-/// A backend, engine, snapshot or scan of the subject's, behind the probe.
-struct Behind<T, P = Arc<Probe>>(T, P);
-
-impl Backend for Behind<Arc<dyn Backend>> {
-    fn name(&self) -> &str {
-        self.0.name()
-    }
-
-    fn capabilities(&self) -> Capabilities {
-        self.0.capabilities()
-    }
-
-    fn limits(&self) -> Limits {
-        self.0.limits()
-    }
-
-    fn open(&self, options: &OpenOptions) -> Result<Box<dyn Engine>> {
-        let engine = Arc::new(self.0.open(options)?);
-        *self.1.engine.lock() = Arc::downgrade(&engine);
-        Ok(Box::new(Behind(engine, Arc::clone(&self.1))))
-    }
+/// Puts each engine that `backend` opens behind the probe.
+fn behind(backend: Arc<dyn Backend>, probe: Arc<Probe>) -> impl Backend {
+    wrap(backend, move |backend, options| {
+        let engine = Arc::new(backend.open(options)?);
+        *probe.engine.lock() = Arc::downgrade(&engine);
+        Ok(Behind(engine, Arc::clone(&probe)).into_engine())
+    })
 }
 
-impl Engine for Behind<Arc<Box<dyn Engine>>> {
+/// An engine, snapshot or scan of the subject's, behind the probe.
+struct Behind<T, P = Arc<Probe>>(T, P);
+
+impl EngineWrapper for Behind<Arc<Box<dyn Engine>>> {
+    fn inner(&self) -> &dyn Engine {
+        &**self.0
+    }
+
     fn snapshot(&self) -> Result<Box<dyn Snapshot>> {
-        Ok(Box::new(Behind(self.0.snapshot()?, Arc::clone(&self.1))))
+        Ok(Behind(self.0.snapshot()?, Arc::clone(&self.1)).into_snapshot())
     }
 
-    fn commit(&self, batch: &Batch<'_>, durability: Durability) -> Result<()> {
-        self.1.commit(batch, durability, || self.0.commit(batch, durability))
-    }
-
-    fn commit_if(
-        &self,
-        batch: &Batch<'_>,
-        conditions: &[Condition<'_>],
-        durability: Durability,
-    ) -> Result<u64> {
-        self.1.commit(batch, durability, || self.0.commit_if(batch, conditions, durability))
+    fn commit(&self, request: CommitRequest<'_>) -> Result<u64> {
+        self.1.commit(&request.batch, request.durability, || request.send_to(self.inner()))
     }
 
     fn flush(&self) -> Result<()> {
@@ -234,7 +218,7 @@ impl Engine for Behind<Arc<Box<dyn Engine>>> {
         Ok(())
     }
 
-    fn close(self: Box<Self>) -> Result<()> {
+    fn close(self) -> Result<()> {
         Arc::into_inner(self.0).map_or(Ok(()), Engine::close)
     }
 
@@ -244,10 +228,10 @@ impl Engine for Behind<Arc<Box<dyn Engine>>> {
     }
 }
 
-/// Walks, counts and estimates keep their defaults, so that their steps pass through the probe.
-impl Snapshot for Behind<Box<dyn Snapshot>> {
-    fn get(&self, key: &[u8]) -> Result<Option<Value<'_>>> {
-        self.0.get(key)
+/// Shortcuts are not forwarded, so the steps of walks, counts and estimates pass through the probe.
+impl SnapshotWrapper for Behind<Box<dyn Snapshot>> {
+    fn inner(&self) -> &dyn Snapshot {
+        &*self.0
     }
 
     fn scan(
@@ -257,10 +241,6 @@ impl Snapshot for Behind<Box<dyn Snapshot>> {
         hints: ScanHints,
     ) -> Result<Box<dyn Scan<'_> + '_>> {
         Ok(Box::new(Behind(self.0.scan(range, direction, hints)?, &*self.1)))
-    }
-
-    fn version(&self) -> u64 {
-        self.0.version()
     }
 }
 

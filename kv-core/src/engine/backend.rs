@@ -1,7 +1,7 @@
 use std::path::{Path, PathBuf};
 
-use super::{Batch, Condition, Snapshot};
-use crate::base::{Durability, Error, Limits, Result, Value};
+use super::{Batch, Condition, Snapshot, snapshot::get_owned};
+use crate::base::{Durability, Error, Limits, Result};
 
 /// A kind of engine with its tuning: what [`Database::builder`](crate::Database::builder) takes.
 pub trait Backend: Send + Sync + 'static {
@@ -100,9 +100,7 @@ pub trait Engine: Send + Sync + 'static {
     /// Reads keys from the latest commit, all from the same one. A networked engine overrides it
     /// to save the round trip that takes a snapshot.
     fn get_latest(&self, keys: &[&[u8]]) -> Result<Vec<Option<Vec<u8>>>> {
-        let snapshot = self.snapshot()?;
-        let values = snapshot.get_many(keys)?;
-        Ok(values.into_iter().map(|value| value.map(Value::into_vec)).collect())
+        get_owned(&*self.snapshot()?, keys)
     }
 }
 
@@ -122,6 +120,17 @@ impl Capabilities {
     /// Describes an engine that can write.
     pub const fn new(storage: Storage, sharing: Sharing) -> Self {
         Self { storage, sharing, read_only: false }
+    }
+
+    /// Whether a handle makes every commit itself, so that what it has read stays true until it
+    /// writes. `read_only` must be the handle's, not only the backend's.
+    pub(crate) fn sees_every_commit(self) -> bool {
+        let no_other_writer = match self.sharing {
+            Sharing::OneHandle | Sharing::WriterOrReaders => true,
+            Sharing::WriterAndReaders => !self.read_only,
+            Sharing::ManyWriters => false,
+        };
+        no_other_writer && self.storage != Storage::Service
     }
 }
 

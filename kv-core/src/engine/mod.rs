@@ -6,18 +6,29 @@
 //!
 //! Keys and bounds that reach an engine are never empty, and at most [`MAX_KEY`] bytes long.
 //! Values may be empty.
+//!
+//! | To | See |
+//! |---|---|
+//! | Scan an engine that answers in pages | [`PagedScan`] |
+//! | Change a few calls of another engine | [`EngineWrapper`], [`SnapshotWrapper`], [`wrap`] |
 
 mod backend;
 mod batch;
 pub(crate) mod memory;
 mod overlay;
+mod paged;
 mod snapshot;
 mod sort;
+mod wrapper;
 
+#[cfg(feature = "async")]
+pub(crate) use self::paged::PageSizer;
 pub use self::{
     backend::{Backend, Capabilities, Engine, OpenOptions, Sharing, Storage},
     batch::{Batch, Condition, Write},
+    paged::{Page, PageRequest, PageSizes, PageSource, PagedScan, owned_pages},
     snapshot::{Scan, ScanHints, Snapshot},
+    wrapper::{CommitRequest, EngineWrapper, SnapshotWrapper, wrap},
 };
 pub(crate) use self::{memory::MemoryEngine, overlay::Overlay, sort::sort_keeping_last};
 pub use crate::base::{Direction, KeyRange};

@@ -25,9 +25,7 @@ pub trait Snapshot: Send + 'static {
         hints: ScanHints,
         visit: &mut dyn FnMut(&[u8], &[u8]) -> bool,
     ) -> Result<()> {
-        let mut scan = self.scan(range, direction, hints)?;
-        while scan.next_slices()?.is_some_and(|(key, value)| visit(key, value)) {}
-        Ok(())
+        walk_scan(&mut *self.scan(range, direction, hints)?, visit)
     }
 
     /// Returns the value under each key. The keys come in ascending order, and may repeat.
@@ -38,17 +36,13 @@ pub trait Snapshot: Send + 'static {
     /// Counts the keys in a range, stopping at `limit`.
     fn count(&self, range: KeyRange<'_>, limit: u64) -> Result<u64> {
         let mut scan = self.scan(range, Direction::Forward, ScanHints::keys_up_to(limit))?;
-        let mut count = 0;
-        while count < limit && scan.step()? {
-            count += 1;
-        }
-        Ok(count)
+        count_steps(&mut *scan, limit)
     }
 
     /// Estimates a range within one bucket from the stored samples. Only an engine that can have
     /// this same method run nearer to the data overrides it.
     fn estimate(&self, range: KeyRange<'_>) -> Result<Estimate> {
-        crate::keyspace::estimate_stored(self, range)
+        estimate_by_scans(self, range)
     }
 
     /// Under [`Sharing::ManyWriters`](super::Sharing::ManyWriters), the number of the latest
@@ -58,6 +52,38 @@ pub trait Snapshot: Send + 'static {
     fn version(&self) -> u64 {
         0
     }
+}
+
+// The defaults of the read shortcuts, which wrappers share.
+
+#[inline]
+pub(super) fn walk_scan(
+    scan: &mut dyn Scan<'_>,
+    visit: &mut dyn FnMut(&[u8], &[u8]) -> bool,
+) -> Result<()> {
+    while scan.next_slices()?.is_some_and(|(key, value)| visit(key, value)) {}
+    Ok(())
+}
+
+#[inline]
+pub(super) fn count_steps(scan: &mut dyn Scan<'_>, limit: u64) -> Result<u64> {
+    let mut count = 0;
+    while count < limit && scan.step()? {
+        count += 1;
+    }
+    Ok(count)
+}
+
+pub(super) fn estimate_by_scans<S: Snapshot + ?Sized>(
+    snapshot: &S,
+    range: KeyRange<'_>,
+) -> Result<Estimate> {
+    crate::keyspace::estimate_stored(snapshot, range)
+}
+
+pub(super) fn get_owned(snapshot: &dyn Snapshot, keys: &[&[u8]]) -> Result<Vec<Option<Vec<u8>>>> {
+    let values = snapshot.get_many(keys)?;
+    Ok(values.into_iter().map(|value| value.map(Value::into_vec)).collect())
 }
 
 /// A pass over a range in one direction. `'a` is the borrow of its snapshot.

@@ -8,4 +8,6 @@ mod format;
 mod key;
 #[cfg(feature = "async")]
 mod observed;
+mod paged;
 mod types;
+mod wrapper;

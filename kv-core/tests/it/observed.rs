@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use kv_core::{
-    Database, Durability, Memory, Result,
-    engine::{Backend, Batch, Capabilities, Engine, OpenOptions, Snapshot},
+    Database, Memory, Result,
+    engine::{Backend, CommitRequest, Engine, EngineWrapper, Snapshot, wrap},
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,34 +16,28 @@ pub(crate) enum Call {
 }
 
 pub(crate) fn observed(observer: impl Fn(Call) + Send + Sync + 'static) -> Result<Database> {
-    Database::builder(Observed(Memory, Arc::new(observer))).open_temporary()
+    let observer = Arc::new(observer);
+    let backend = wrap(Memory, move |memory, options| {
+        Ok(Observed(memory.open(options)?, observer.clone()).into_engine())
+    });
+    Database::builder(backend).open_temporary()
 }
 
-struct Observed<T>(T, Arc<dyn Fn(Call) + Send + Sync>);
+struct Observed(Box<dyn Engine>, Arc<dyn Fn(Call) + Send + Sync>);
 
-impl Backend for Observed<Memory> {
-    fn name(&self) -> &str {
-        "observed"
+impl EngineWrapper for Observed {
+    fn inner(&self) -> &dyn Engine {
+        &*self.0
     }
 
-    fn capabilities(&self) -> Capabilities {
-        self.0.capabilities()
-    }
-
-    fn open(&self, options: &OpenOptions) -> Result<Box<dyn Engine>> {
-        Ok(Box::new(Observed(self.0.open(options)?, Arc::clone(&self.1))))
-    }
-}
-
-impl Engine for Observed<Box<dyn Engine>> {
     fn snapshot(&self) -> Result<Box<dyn Snapshot>> {
         self.1(Call::Snapshot);
         self.0.snapshot()
     }
 
-    fn commit(&self, batch: &Batch<'_>, durability: Durability) -> Result<()> {
+    fn commit(&self, request: CommitRequest<'_>) -> Result<u64> {
         self.1(Call::Commit);
-        self.0.commit(batch, durability)
+        request.send_to(self.inner())
     }
 
     fn flush(&self) -> Result<()> {
@@ -51,7 +45,7 @@ impl Engine for Observed<Box<dyn Engine>> {
         self.0.flush()
     }
 
-    fn close(self: Box<Self>) -> Result<()> {
+    fn close(self) -> Result<()> {
         self.1(Call::Close);
         self.0.close()
     }

@@ -3,10 +3,14 @@
 use std::{marker::PhantomData, sync::Arc};
 
 use super::{Query, Selection, Source, Writable};
-use crate::{ReadTx, Result, WriteTx, base::successor, engine::Direction};
+use crate::{
+    ReadTx, Result, WriteTx,
+    base::successor,
+    engine::{Direction, PageSizer, PageSizes, ScanHints},
+};
 
-const FIRST_PAGE: usize = 16;
-const MAX_PAGE: usize = 1024;
+/// The pager reads row by row, so it can end a page at `MAX_PAGE_BYTES` by itself.
+const PAGE_SIZES: PageSizes = PageSizes { first_rows: 16, max_rows: 1024, max_bytes: None };
 const MAX_PAGE_BYTES: usize = 1 << 20;
 
 pub(crate) struct DetachedQuery {
@@ -35,7 +39,7 @@ pub(crate) struct Pager {
     query: DetachedQuery,
     /// The buffer keeps those writes for as long as this lives.
     frozen: Arc<()>,
-    page_len: usize,
+    sizer: PageSizer,
 }
 
 type Page = Vec<Result<(Vec<u8>, Vec<u8>)>>;
@@ -46,7 +50,8 @@ impl Pager {
         bucket.check()?;
         query.selection.settle()?;
         tx.buffer.iter().for_each(|buffer| buffer.freeze(bucket.slot(), &frozen));
-        Ok(Self { page_len: query.selection.prefetch.unwrap_or(FIRST_PAGE), query, frozen })
+        let hints = ScanHints { prefetch: query.selection.prefetch, ..ScanHints::default() };
+        Ok(Self { sizer: PageSizer::new(PAGE_SIZES, hints), query, frozen })
     }
 
     /// Returns a page, which an error ends, and the pager if there may be more.
@@ -67,7 +72,7 @@ impl Pager {
             None => Source::capture(bucket),
         };
         let mut rows = selection.rows(&source?, false)?;
-        let mut bytes = 0;
+        let (page_len, mut bytes) = (self.sizer.next_rows(), 0);
         selection.offset = 0;
         while selection.limit != Some(0)
             && let Some((key, value)) = rows.next_slices()?
@@ -75,13 +80,12 @@ impl Pager {
             page.push(Ok((key.to_vec(), value.to_vec())));
             bytes += key.len() + value.len();
             selection.limit = selection.limit.map(|limit| limit - 1);
-            if page.len() >= self.page_len || bytes >= MAX_PAGE_BYTES {
+            if page.len() >= page_len || bytes >= MAX_PAGE_BYTES {
                 match selection.direction {
                     Direction::Forward => selection.span.raise_start(&successor(key)),
                     Direction::Backward => selection.span.lower_end(key),
                 }
-                self.page_len =
-                    selection.prefetch.unwrap_or(MAX_PAGE.min(self.page_len.saturating_mul(4)));
+                self.sizer.record(page.len(), bytes);
                 return Ok(selection.limit != Some(0));
             }
         }
