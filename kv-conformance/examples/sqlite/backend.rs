@@ -7,7 +7,10 @@ use std::{
 
 use kv_core::{
     Durability, Error, Limits, Result, Value,
-    engine::{Backend, Batch, Direction, Engine, KeyRange, OpenOptions, Scan, ScanHints, Snapshot},
+    engine::{
+        Backend, Batch, Direction, Engine, KeyRange, OpenOptions, PageRequest, PageSizes,
+        PagedScan, Scan, ScanHints, Snapshot, owned_pages,
+    },
 };
 use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension};
 
@@ -15,7 +18,7 @@ const CREATE: &str = "PRAGMA journal_mode = WAL;
     CREATE TABLE kv (key BLOB PRIMARY KEY, value BLOB NOT NULL) WITHOUT ROWID";
 const FORWARD: &str = "SELECT * FROM kv WHERE key >= ? AND key < ? ORDER BY key LIMIT ?";
 const BACKWARD: &str = "SELECT * FROM kv WHERE key >= ? AND key < ? ORDER BY key DESC LIMIT ?";
-const MOST_ROWS_PER_PAGE: u16 = 256;
+const PAGE_SIZES: PageSizes = PageSizes { first_rows: 1, max_rows: 256, max_bytes: Some(1 << 20) };
 
 pub(crate) struct Sqlite;
 
@@ -125,57 +128,23 @@ impl Snapshot for SqliteSnapshot {
     fn scan(
         &self,
         range: KeyRange<'_>,
-        way: Direction,
-        _: ScanHints,
+        direction: Direction,
+        hints: ScanHints,
     ) -> Result<Box<dyn Scan<'_> + '_>> {
-        let unread = (range.start.to_vec(), range.end.to_vec());
-        Ok(Box::new(SqliteScan { reader: &self.0, way, unread, page: Vec::new(), page_size: 1 }))
+        // In pages, as a statement cannot be stored beside the rows that borrow it.
+        let pages = owned_pages(|request| {
+            let rows = select(&self.0, request).map_err(translate)?;
+            let more = rows.len() == request.rows;
+            Ok((rows, more))
+        });
+        Ok(Box::new(PagedScan::new(pages, PAGE_SIZES, range, direction, hints)))
     }
 }
 
-/// Reads pages of growing size, as a statement cannot be stored beside the rows that borrow it.
-struct SqliteScan<'a> {
-    reader: &'a Connection,
-    way: Direction,
-    unread: (Vec<u8>, Vec<u8>),
-    /// In reverse, so that the current entry is the last.
-    page: Vec<(Vec<u8>, Vec<u8>)>,
-    page_size: u16,
-}
-
-impl SqliteScan<'_> {
-    fn turn_page(&mut self) -> rusqlite::Result<()> {
-        let ((start, end), forward) = (&mut self.unread, self.way == Direction::Forward);
-        let mut select = self.reader.prepare_cached(if forward { FORWARD } else { BACKWARD })?;
-        let rows = select.query_map((&*start, &*end, self.page_size), |row| row.try_into())?;
-        self.page = rows.collect::<rusqlite::Result<_>>()?;
-        match self.page.last() {
-            Some((key, _)) if forward => *start = [key, &[0][..]].concat(),
-            Some((key, _)) => end.clone_from(key),
-            None => {}
-        }
-        self.page.reverse();
-        self.page_size = MOST_ROWS_PER_PAGE.min(self.page_size * 4);
-        Ok(())
-    }
-}
-
-impl<'a> Scan<'a> for SqliteScan<'a> {
-    fn step(&mut self) -> Result<bool> {
-        self.page.pop();
-        if self.page.is_empty() {
-            self.turn_page().map_err(translate)?;
-        }
-        Ok(!self.page.is_empty())
-    }
-
-    fn key(&self) -> &[u8] {
-        self.page.last().map_or(&[], |(key, _)| key)
-    }
-
-    fn value(&self) -> &[u8] {
-        self.page.last().map_or(&[], |(_, value)| value)
-    }
+fn select(reader: &Connection, page: PageRequest<'_>) -> rusqlite::Result<Vec<(Vec<u8>, Vec<u8>)>> {
+    let sql = if page.direction == Direction::Forward { FORWARD } else { BACKWARD };
+    let arguments = (page.range.start, page.range.end, page.rows as i64);
+    reader.prepare_cached(sql)?.query_map(arguments, |row| row.try_into())?.collect()
 }
 
 fn translate(error: rusqlite::Error) -> Error {

@@ -58,11 +58,6 @@ impl Keyspace {
         [&self.0, &b"d"[..], key].concat()
     }
 
-    /// The length of what `data` puts before a key.
-    pub(super) fn data_prefix_len(&self) -> usize {
-        self.0.len() + 1
-    }
-
     /// The key that every delete in a partition rewrites, as a range compare does not see deletes.
     pub(super) fn guard(&self, partition: &[u8]) -> Vec<u8> {
         [&self.0, &b"g"[..], partition].concat()

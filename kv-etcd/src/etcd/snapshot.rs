@@ -8,7 +8,6 @@ use kv_core::{
 use super::{
     Cluster,
     client::Resend,
-    scan::EtcdScan,
     wire::{Keys, Op, Range, RangeAnswer, Txn},
 };
 
@@ -42,7 +41,7 @@ impl Snapshot for EtcdSnapshot {
         direction: Direction,
         hints: ScanHints,
     ) -> Result<Box<dyn Scan<'_> + '_>> {
-        Ok(Box::new(EtcdScan::new(self, range, direction, hints)))
+        Ok(self.paged_scan(range, direction, hints))
     }
 
     fn count(&self, range: KeyRange<'_>, limit: u64) -> Result<u64> {

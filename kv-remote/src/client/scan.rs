@@ -1,26 +1,29 @@
-//! A scan, fetched in pages. The server keeps nothing for it: each request names what is left.
+//! The pages of a scan. The server keeps nothing for it: each request names what is left.
 
 use std::ops::Range;
 
 use kv_core::{
     Error, Result,
-    engine::{Direction, KeyRange, Scan, ScanHints},
+    engine::{Page, PageRequest, PageSizes, PageSource},
 };
 
 use super::pool::Lease;
 use crate::wire::{
     Malformed, PAGE_BYTES, Paging, Request, Selection,
-    answer::{Page, Row},
+    answer::{Row, decode_page},
 };
 
-const FIRST_PAGE_ROWS: u64 = 16;
-const GROWTH: u64 = 4;
+/// The server ends a page at `PAGE_BYTES`, so the client needs no bound of its own.
+pub(super) const PAGE_SIZES: PageSizes =
+    PageSizes { first_rows: 16, max_rows: usize::MAX, max_bytes: None };
 /// A user can take longer over one page than the server waits, so the clock is read this often.
 const ROWS_PER_CLOCK_CHECK: u32 = 16;
 
-pub(super) struct RemoteScan<'a> {
+pub(super) struct RemotePages<'a> {
     lease: &'a Lease,
-    rest: Rest,
+    no_values: bool,
+    /// Several rows have filled the page, so the scan is a long one.
+    is_long: bool,
     /// The next page has been asked for.
     asked_ahead: bool,
     page: Vec<u8>,
@@ -31,18 +34,12 @@ pub(super) struct RemoteScan<'a> {
     steps: u32,
 }
 
-impl<'a> RemoteScan<'a> {
-    pub(super) fn new(
-        lease: &'a Lease,
-        range: KeyRange<'_>,
-        direction: Direction,
-        hints: ScanHints,
-    ) -> Self {
-        let (start, end) = (range.start.to_vec(), range.end.to_vec());
-        let rest = Rest { start, end, direction, hints, fetched: 0 };
+impl<'a> RemotePages<'a> {
+    pub(super) fn new(lease: &'a Lease) -> Self {
         Self {
             lease,
-            rest,
+            no_values: false,
+            is_long: false,
             asked_ahead: false,
             page: Vec::new(),
             next: 0,
@@ -51,56 +48,52 @@ impl<'a> RemoteScan<'a> {
             steps: 0,
         }
     }
+}
 
-    /// Fetches the next page, and returns `false` if there are no more rows.
-    fn turn_page(&mut self) -> Result<bool> {
-        if self.rest.is_empty() {
-            return Ok(false);
-        }
+impl PageSource for RemotePages<'_> {
+    fn fetch(&mut self, request: PageRequest<'_>) -> Result<Page<'_>> {
         let mut connection = self.lease.connection();
         if std::mem::take(&mut self.asked_ahead) {
             connection.receive_ahead(&mut self.page)?;
         } else {
-            connection.send(|frame| self.rest.request().encode(frame))?;
+            connection.send(|frame| on_the_wire(request).encode(frame))?;
             connection.receive(&mut self.page)?;
         }
-        let (range, paging) = (self.rest.range(), self.rest.paging());
-        let page = connection.interpret(&self.page, |it| Page::decode(it, range, paging))?;
-        self.next = self.page.len() - page.rows.len();
-        self.rest.pass(&page);
-        // A scan that has filled a page is a long one: let the server work while the user does.
-        if self.page.len() >= PAGE_BYTES && page.count > 1 && self.rest.is_expected() {
-            self.asked_ahead = connection.send_ahead(self.rest.request());
-        }
-        Ok(page.count > 0)
+        let (rows, page) = connection.interpret(&self.page, |it| decode_page(it, request))?;
+        self.next = self.page.len() - rows.len();
+        self.no_values = request.no_values;
+        self.is_long = self.page.len() >= PAGE_BYTES && page.rows() > 1;
+        Ok(page)
     }
-}
 
-impl Scan<'_> for RemoteScan<'_> {
+    /// Lets the server work on a long scan while the user does.
+    fn read_ahead(&mut self, next: PageRequest<'_>) {
+        self.asked_ahead = self.is_long && self.lease.connection().send_ahead(on_the_wire(next));
+    }
+
     #[inline]
-    fn step(&mut self) -> Result<bool> {
-        if self.next == self.page.len() && !self.turn_page()? {
-            return Ok(false);
-        }
+    fn advance(&mut self) -> Result<()> {
         self.steps = self.steps.wrapping_add(1);
         if self.steps.is_multiple_of(ROWS_PER_CLOCK_CHECK) {
             self.lease.connection().keep_alive()?;
         }
         let mut rows = &self.page[self.next..];
-        let row = Row::decode(&mut rows, self.rest.hints.no_values)
+        let row = Row::decode(&mut rows, self.no_values)
             .map_err(|Malformed(reason)| Error::io("cannot read a page", reason))?;
         let key_start = self.next + Row::KEY_OFFSET;
         (self.key, self.value_len) = (key_start..key_start + row.key.len(), row.value_len);
         self.next = self.page.len() - rows.len();
-        Ok(true)
+        Ok(())
     }
 
+    #[inline]
     fn key(&self) -> &[u8] {
         &self.page[self.key.clone()]
     }
 
+    #[inline]
     fn value(&self) -> &[u8] {
-        let sent = if self.rest.hints.no_values { 0 } else { self.value_len };
+        let sent = if self.no_values { 0 } else { self.value_len };
         &self.page[self.next - sent..self.next]
     }
 
@@ -109,7 +102,7 @@ impl Scan<'_> for RemoteScan<'_> {
     }
 }
 
-impl Drop for RemoteScan<'_> {
+impl Drop for RemotePages<'_> {
     fn drop(&mut self) {
         if self.asked_ahead {
             self.lease.connection().abandon_ahead();
@@ -117,48 +110,8 @@ impl Drop for RemoteScan<'_> {
     }
 }
 
-/// The part of a scan that has not been fetched.
-struct Rest {
-    start: Vec<u8>,
-    end: Vec<u8>,
-    direction: Direction,
-    hints: ScanHints,
-    fetched: u64,
-}
-
-impl Rest {
-    fn is_empty(&self) -> bool {
-        self.start >= self.end
-    }
-
-    /// Whether the user is likely to read any of it.
-    fn is_expected(&self) -> bool {
-        !self.is_empty() && self.hints.limit.is_none_or(|limit| limit > self.fetched)
-    }
-
-    fn range(&self) -> KeyRange<'_> {
-        KeyRange { start: &self.start, end: &self.end }
-    }
-
-    fn paging(&self) -> Paging {
-        let expected = self.hints.limit.map(|it| it.saturating_sub(self.fetched));
-        let asked = self.hints.prefetch.map(|rows| rows as u64);
-        let rows = expected.into_iter().chain(asked).filter(|&rows| rows > 0).min();
-        let rows = rows.unwrap_or(FIRST_PAGE_ROWS + self.fetched.saturating_mul(GROWTH - 1));
-        let limit = rows.try_into().unwrap_or(u32::MAX);
-        Paging { direction: self.direction, no_values: self.hints.no_values, limit }
-    }
-
-    fn request(&self) -> Request<'_> {
-        Request::Scan { selection: Selection::Flat(self.range()), paging: self.paging() }
-    }
-
-    fn pass(&mut self, page: &Page<'_>) {
-        self.fetched += page.count;
-        match (page.resume_after, self.direction) {
-            (Some(last), Direction::Forward) => self.start = [last, &[0]].concat(),
-            (Some(last), Direction::Backward) => self.end = last.to_vec(),
-            (None, _) => self.end.clear(),
-        }
-    }
+fn on_the_wire(request: PageRequest<'_>) -> Request<'_> {
+    let PageRequest { range, direction, rows, no_values, .. } = request;
+    let paging = Paging { direction, no_values, limit: rows.try_into().unwrap_or(u32::MAX) };
+    Request::Scan { selection: Selection::Flat(range), paging }
 }

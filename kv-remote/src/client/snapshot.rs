@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use kv_core::{
     Estimate, Result, Value,
-    engine::{Direction, KeyRange, Scan, ScanHints, Snapshot},
+    engine::{Direction, KeyRange, PagedScan, Scan, ScanHints, Snapshot},
 };
 
 use super::{
     pool::{Lease, Pool},
-    scan::RemoteScan,
+    scan::{PAGE_SIZES, RemotePages},
 };
 use crate::wire::{Request, Selection, answer};
 
@@ -41,7 +41,8 @@ impl Snapshot for RemoteSnapshot {
         direction: Direction,
         hints: ScanHints,
     ) -> Result<Box<dyn Scan<'_> + '_>> {
-        Ok(Box::new(RemoteScan::new(&self.lease, range, direction, hints)))
+        let pages = RemotePages::new(&self.lease);
+        Ok(Box::new(PagedScan::new(pages, PAGE_SIZES, range, direction, hints)))
     }
 
     fn count(&self, range: KeyRange<'_>, limit: u64) -> Result<u64> {

@@ -1,14 +1,14 @@
 //! What a server sends: each answer's encoder beside its decoder.
 
-use std::time::Duration;
+use std::{iter, time::Duration};
 
 use kv_core::{
     Estimate, Value,
-    engine::{Direction, KeyRange, MAX_KEY},
+    engine::{MAX_KEY, Page, PageRequest},
 };
 
 use super::{
-    Frame, Malformed, Paging,
+    Frame, Malformed,
     fields::{Decoded, Fields},
 };
 
@@ -180,35 +180,24 @@ impl<'a> Row<'a> {
     }
 }
 
-/// A page whose rows are known to be whole, in order and within the range asked for.
-pub(crate) struct Page<'a> {
-    pub(crate) rows: &'a [u8],
-    pub(crate) count: u64,
-    /// The last key, if more rows may follow it.
-    pub(crate) resume_after: Option<&'a [u8]>,
-}
-
-impl<'a> Page<'a> {
-    pub(crate) fn decode(fields: &'a [u8], range: KeyRange<'_>, paging: Paging) -> Decoded<Self> {
-        let mut fields = Fields(fields);
-        let (more, rows) = (fields.flag()?, fields.0);
-        let (mut count, mut last) = (0, None);
-        while !fields.0.is_empty() {
-            let Row { key, .. } = Row::decode(&mut fields.0, paging.no_values)?;
-            let in_place = match (last, paging.direction) {
-                (None, _) => range.contains(key),
-                (Some(last), Direction::Forward) => last < key,
-                (Some(last), Direction::Backward) => last > key,
-            };
-            if !in_place || key.len() >= MAX_KEY {
-                return Err(Malformed("a row is out of place"));
-            }
-            (count, last) = (count + 1, Some(key));
-        }
-        match last {
-            Some(last) if !range.contains(last) => Err(Malformed("a row is out of range")),
-            None if more => Err(Malformed("an empty page is not the last")),
-            _ => Ok(Self { rows, count, resume_after: last.filter(|_| more) }),
-        }
+/// Returns a page's rows, which are then known to be whole, in order and within the range.
+pub(crate) fn decode_page<'a>(
+    fields: &'a [u8],
+    request: PageRequest<'_>,
+) -> Decoded<(&'a [u8], Page<'a>)> {
+    let mut fields = Fields(fields);
+    let (more, rows) = (fields.flag()?, fields.0);
+    // A bad row ends the iterator, and stays in `fields`.
+    let decoded = iter::from_fn(|| {
+        let mut rest = fields.0;
+        let row = Row::decode(&mut rest, request.no_values).ok();
+        let row = row.filter(|row| row.key.len() < MAX_KEY)?;
+        fields.0 = rest;
+        Some((row.key, row.value))
+    });
+    match request.check(decoded, more) {
+        Ok(page) if fields.0.is_empty() => Ok((rows, page)),
+        Ok(_) => Err(Malformed("a row is cut short, or its key is too long")),
+        Err(_) => Err(Malformed("a page does not fit the range and order that were asked for")),
     }
 }

@@ -10,11 +10,11 @@ use std::{
 use fastrand::Rng;
 use kv_core::{
     Database, Estimate, Result,
-    engine::{Direction, KeyRange, MAX_KEY},
+    engine::{Direction, KeyRange, MAX_KEY, PageRequest},
 };
 
 use super::{
-    answer::{self, Page, Refusal, Row, Welcome},
+    answer::{self, Refusal, Row, Welcome},
     *,
 };
 use crate::Remote;
@@ -150,7 +150,9 @@ fn an_answer_that_decodes_keeps_to_what_was_asked() {
         if answer::decode_values(fields, &mut values, 2).is_ok() {
             assert!((1..=2).contains(&values.len()));
         }
-        if let Ok(Page { mut rows, count, resume_after }) = Page::decode(fields, RANGE, PAGING) {
+        let request = PageRequest::new(RANGE, PAGING.direction, PAGING.limit as usize);
+        if let Ok((mut rows, page)) = answer::decode_page(fields, request) {
+            let (count, resume_after) = (page.rows(), page.resume_after());
             let keys: Vec<_> =
                 (0..count).map(|_| Row::decode(&mut rows, false).unwrap().key).collect();
             assert!(rows.is_empty() && keys.is_sorted_by(|a, b| a < b));
