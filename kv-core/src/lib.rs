@@ -34,10 +34,12 @@
 //! | React to commits | [`Database::watch`], [`Database::on_pre_commit`] |
 //! | Use typed keys that keep their order | [`key`] |
 //! | Use it from async code | `asynchronous`, with the feature `async` |
+//! | Cache point reads in front of any engine | `Cached`, with the feature `cache` |
 //! | Write a backend | [`engine`] |
 
 // The floors, from the lowest: base, engine, addons, keyspace, conflict, commit, api. Each uses only
 // those below it. See `docs/architecture.md`.
+mod addons;
 mod api;
 mod base;
 mod commit;
@@ -45,6 +47,8 @@ mod conflict;
 pub mod engine;
 mod keyspace;
 
+#[cfg(feature = "cache")]
+pub use addons::cache::Cached;
 #[cfg(feature = "async")]
 pub use api::asynchronous;
 pub use api::{

@@ -1,10 +1,9 @@
-//! Read a kv database over TCP: a server for any [`Database`], a client that is an engine, and a
-//! cache that wraps any engine.
+//! Read a kv database over TCP: a server for any [`Database`], and a client that is an engine.
+//! [`Cached`] saves the client round trips.
 //!
 //! All of [`kv_core`] is re-exported. Start with `serve` and `open`; for a token, TLS or other
 //! limits, use `Server::builder` and hand a `Remote` to [`Database::builder`].
 
-mod cache;
 #[cfg(feature = "remote")]
 mod client;
 #[cfg(feature = "remote")]
@@ -18,8 +17,9 @@ mod token;
 #[cfg(feature = "remote")]
 mod wire;
 
-pub use cache::Cached;
 pub use kv_core;
+#[doc(inline)]
+pub use kv_core::Cached;
 #[doc(no_inline)]
 pub use kv_core::*;
 #[cfg(feature = "remote")]

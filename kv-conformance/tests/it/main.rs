@@ -15,3 +15,8 @@ mod sqlite {
 mod memory {
     kv_conformance::suite!(kv_core::Memory, memory);
 }
+
+mod cached {
+    // Small enough to be evicting all the time.
+    kv_conformance::suite!(kv_core::Cached::new(kv_core::Memory, 16 << 10), memory);
+}

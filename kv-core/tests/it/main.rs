@@ -4,6 +4,8 @@
 
 #[cfg(feature = "async")]
 mod asynchronous;
+#[cfg(feature = "cache")]
+mod cache;
 mod format;
 mod key;
 #[cfg(feature = "async")]

@@ -1,42 +1,21 @@
 use std::{
-    sync::atomic::{AtomicBool, Ordering::SeqCst},
-    thread,
+    fmt::Debug,
+    panic::{RefUnwindSafe, UnwindSafe},
 };
 
-use kv_remote::{Cached, Database, Memory, Result};
+use kv_remote::{Cached, Database, Memory, Result, engine::Backend};
 
-mod small {
-    // Small enough to be evicting all the time.
-    kv_conformance::suite!(kv_remote::Cached::new(kv_core::Memory, 16 << 10), memory);
-}
-
+/// `scripts/semver-check` cannot follow `Cached` into kv-core, so this test stands in for it.
 #[test]
-fn readers_beside_a_writer_get_what_a_scan_of_their_snapshot_gives() {
-    let db = Database::builder(Cached::new(Memory, 1 << 20)).open_temporary().unwrap();
-    let done = AtomicBool::new(false);
-    let read = || -> Result<()> {
-        while !done.load(SeqCst) {
-            let tx = db.begin_read()?;
-            thread::yield_now();
-            for key in (0..4).map(|key| [key]) {
-                let scanned = tx.bucket("b").query().key(key).first()?.map(|(_, value)| value);
-                assert_eq!(tx.bucket("b").get(key)?, scanned);
-            }
-        }
-        Ok(())
-    };
-    let mut rng = fastrand::Rng::with_seed(8);
-    let write = |n: u32| match (rng.u8(..4), [rng.u8(..4)]) {
-        (0, key) => db.update(|tx| tx.bucket("b").query().from(key).delete()),
-        (_, key) => db.put("b", key, n.to_be_bytes()),
-    };
-    thread::scope(|scope| {
-        let readers = [scope.spawn(read), scope.spawn(read)];
-        let written = (0..5000).try_for_each(write);
-        done.store(true, SeqCst);
-        written.unwrap();
-        readers.into_iter().for_each(|reader| reader.join().unwrap().unwrap());
-    });
+fn the_released_api_of_the_cache_compiles() -> Result<()> {
+    fn cached<B: Backend + Clone + Debug + Unpin + UnwindSafe + RefUnwindSafe>(
+        backend: B,
+    ) -> impl Backend + Clone + Debug + Unpin + UnwindSafe + RefUnwindSafe {
+        let new: fn(B, usize) -> Cached<B> = Cached::new;
+        new(backend, 1 << 20)
+    }
+    assert_eq!(Database::builder(cached(Memory)).open_temporary()?.engine(), "memory");
+    Ok(())
 }
 
 #[cfg(feature = "remote")]

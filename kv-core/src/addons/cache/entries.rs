@@ -1,7 +1,8 @@
 //! The cached values, and which snapshots each may serve.
 
 use hashlink::LinkedHashMap;
-use kv_core::{Value, engine::Batch};
+
+use crate::{base::Value, engine::Batch};
 
 /// About what an entry's node, table slot and allocations take.
 const OVERHEAD: usize = 128;
@@ -109,9 +110,8 @@ impl Entries {
 
 #[cfg(test)]
 mod tests {
-    use kv_core::engine::{KeyRange, Write};
-
     use super::*;
+    use crate::engine::{KeyRange, Write};
 
     /// A cache with room for exactly the keys 0 to 9, which it holds.
     fn full() -> Entries {

@@ -4,16 +4,16 @@ mod entries;
 
 use std::sync::Arc;
 
-use kv_core::{
-    Durability, Estimate, Limits, Result, Value,
-    engine::{
-        Backend, Batch, Capabilities, Condition, Direction, Engine, KeyRange, OpenOptions, Scan,
-        ScanHints, Sharing, Snapshot, Storage,
-    },
-};
 use parking_lot::Mutex;
 
 use self::entries::{Entries, Stamp};
+use crate::{
+    base::{Limits, Result, Value},
+    engine::{
+        Backend, Capabilities, CommitRequest, Engine, EngineWrapper, OpenOptions, Snapshot,
+        SnapshotWrapper,
+    },
+};
 
 /// A backend with a least-recently-used cache in front of its point reads, absences included.
 ///
@@ -22,7 +22,7 @@ use self::entries::{Entries, Stamp};
 /// serves only snapshots that are known to show the same commit as the one that read it.
 ///
 /// ```
-/// use kv_remote::{Cached, Database, Memory};
+/// use kv_core::{Cached, Database, Memory};
 ///
 /// let db = Database::builder(Cached::new(Memory, 64 << 20)).open_temporary()?;
 /// db.put("fruit", "fig", "green")?;
@@ -30,7 +30,7 @@ use self::entries::{Entries, Stamp};
 /// db.put("fruit", "fig", "ripe")?;
 /// assert_eq!(db.get("fruit", "fig")?, Some(b"ripe".to_vec()));
 /// assert_eq!(before.bucket("fruit").get("fig")?.as_deref(), Some(&b"green"[..]));
-/// # Ok::<(), kv_remote::Error>(())
+/// # Ok::<(), kv_core::Error>(())
 /// ```
 #[derive(Clone, Debug)]
 #[must_use = "options do nothing until a database is opened with them"]
@@ -43,7 +43,7 @@ impl<B: Backend> Cached<B> {
     /// Gives each database that is opened a cache of `capacity` bytes. An entry counts its key, its
     /// value and 128 bytes more; one that would take over an eighth of the cache is not kept.
     ///
-    /// [`Builder::cache_size`](kv_core::Builder::cache_size) is apart from this: it goes to the
+    /// [`Builder::cache_size`](crate::Builder::cache_size) is apart from this: it goes to the
     /// wrapped engine, for its own cache.
     pub fn new(backend: B, capacity: usize) -> Self {
         Self { backend, capacity }
@@ -64,17 +64,14 @@ impl<B: Backend> Backend for Cached<B> {
     }
 
     fn open(&self, options: &OpenOptions) -> Result<Box<dyn Engine>> {
-        let Capabilities { storage, sharing, .. } = self.capabilities();
-        let no_other_writer = match sharing {
-            Sharing::OneHandle | Sharing::WriterOrReaders => true,
-            Sharing::WriterAndReaders => !options.read_only,
-            _ => false,
-        };
-        Ok(Box::new(CachedEngine {
+        let mut capabilities = self.capabilities();
+        capabilities.read_only |= options.read_only;
+        let engine = CachedEngine {
             engine: self.backend.open(options)?,
             entries: Arc::new(Mutex::new(Entries::new(self.capacity))),
-            sees_every_commit: no_other_writer && storage != Storage::Service,
-        }))
+            sees_every_commit: capabilities.sees_every_commit(),
+        };
+        Ok(engine.into_engine())
     }
 }
 
@@ -84,7 +81,17 @@ struct CachedEngine {
     sees_every_commit: bool,
 }
 
-impl Engine for CachedEngine {
+impl EngineWrapper for CachedEngine {
+    const FORWARD_SHORTCUTS: bool = true;
+
+    fn inner(&self) -> &dyn Engine {
+        &*self.engine
+    }
+
+    fn close(self) -> Result<()> {
+        self.engine.close()
+    }
+
     fn snapshot(&self) -> Result<Box<dyn Snapshot>> {
         // Read first: the snapshot then shows at least these commits.
         let own = self.sees_every_commit.then(|| self.entries.lock().now());
@@ -93,40 +100,15 @@ impl Engine for CachedEngine {
             0 => self.entries.lock().unique_stamp(),
             version => Stamp::Version(version),
         });
-        Ok(Box::new(CachedSnapshot { snapshot, entries: Arc::clone(&self.entries), stamp }))
+        Ok(CachedSnapshot { snapshot, entries: Arc::clone(&self.entries), stamp }.into_snapshot())
     }
 
-    fn commit(&self, batch: &Batch<'_>, durability: Durability) -> Result<()> {
-        self.entries.lock().start_commit(batch);
+    fn commit(&self, request: CommitRequest<'_>) -> Result<u64> {
+        self.entries.lock().start_commit(&request.batch);
         // After a failure the state is in doubt, so nothing is cached until a commit succeeds.
-        self.engine.commit(batch, durability)?;
+        let version = request.send_to(self.inner())?;
         self.entries.lock().finish_commit();
-        Ok(())
-    }
-
-    fn commit_if(
-        &self,
-        batch: &Batch<'_>,
-        conditions: &[Condition<'_>],
-        durability: Durability,
-    ) -> Result<u64> {
-        self.engine.commit_if(batch, conditions, durability)
-    }
-
-    fn get_latest(&self, keys: &[&[u8]]) -> Result<Vec<Option<Vec<u8>>>> {
-        self.engine.get_latest(keys)
-    }
-
-    fn flush(&self) -> Result<()> {
-        self.engine.flush()
-    }
-
-    fn check(&self) -> Result<()> {
-        self.engine.check()
-    }
-
-    fn close(self: Box<Self>) -> Result<()> {
-        self.engine.close()
+        Ok(version)
     }
 }
 
@@ -136,7 +118,13 @@ struct CachedSnapshot {
     stamp: Stamp,
 }
 
-impl Snapshot for CachedSnapshot {
+impl SnapshotWrapper for CachedSnapshot {
+    const FORWARD_SHORTCUTS: bool = true;
+
+    fn inner(&self) -> &dyn Snapshot {
+        &*self.snapshot
+    }
+
     fn get(&self, key: &[u8]) -> Result<Option<Value<'_>>> {
         if let Some(cached) = self.entries.lock().get(key, self.stamp) {
             return Ok(cached);
@@ -158,26 +146,5 @@ impl Snapshot for CachedSnapshot {
         }
         let mut fetched = fetched.into_iter();
         Ok(cached.into_iter().map_while(|cached| cached.or_else(|| fetched.next())).collect())
-    }
-
-    fn scan(
-        &self,
-        range: KeyRange<'_>,
-        direction: Direction,
-        hints: ScanHints,
-    ) -> Result<Box<dyn Scan<'_> + '_>> {
-        self.snapshot.scan(range, direction, hints)
-    }
-
-    fn count(&self, range: KeyRange<'_>, limit: u64) -> Result<u64> {
-        self.snapshot.count(range, limit)
-    }
-
-    fn estimate(&self, range: KeyRange<'_>) -> Result<Estimate> {
-        self.snapshot.estimate(range)
-    }
-
-    fn version(&self) -> u64 {
-        self.snapshot.version()
     }
 }

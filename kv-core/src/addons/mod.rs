@@ -1,0 +1,4 @@
+//! Engines that wrap an engine.
+
+#[cfg(feature = "cache")]
+pub(crate) mod cache;
