@@ -4,12 +4,16 @@
 
 #[cfg(feature = "async")]
 mod asynchronous;
+#[cfg(feature = "cache")]
+mod cache;
 mod errors;
 mod floors;
 mod format;
 mod key;
 #[cfg(feature = "async")]
 mod observed;
+mod paged;
 mod types;
 #[cfg(feature = "async")]
 mod wakers;
+mod wrapper;
