@@ -5,6 +5,8 @@
 #[cfg(feature = "async")]
 mod asynchronous;
 mod format;
+#[cfg(feature = "system-tests")]
+mod growth;
 mod key;
 #[cfg(feature = "async")]
 mod observed;
