@@ -103,6 +103,18 @@ macro_rules! __cases {
             Writes: [
                 earlier_writes_go_and_later_ones_stay,
                 ranges_may_overlap_touch_or_lie_apart,
+                an_unwatched_limit_or_offset_deletes_only_the_keys_seen,
+                an_unwatched_delete_that_is_too_large_changes_nothing,
+            ]
+        }
+        draining {
+            Writes: [
+                every_way_of_deleting_takes_linear_steps,
+                every_kind_of_transaction_takes_linear_steps,
+                a_cursor_crosses_deleted_keys_once,
+                a_key_put_among_the_deleted_ones_stays,
+                a_scan_watches_what_it_jumps_over,
+                scans_agree_with_a_set_across_savepoints,
             ]
         }
         transactions {

@@ -6,6 +6,7 @@ pub(crate) mod cancellation;
 pub(crate) mod check;
 pub(crate) mod concurrency;
 pub(crate) mod cursors;
+pub(crate) mod draining;
 pub(crate) mod durability;
 pub(crate) mod engine;
 pub(crate) mod entries;

@@ -1,8 +1,11 @@
 //! Deleting a selection.
 
-use kv_core::{Database, Query, Result, mode::Writable};
+use kv_core::{Database, Error, Limits, Query, Result, mode::Writable};
 
-use crate::{context::Sides, support::*};
+use crate::{
+    context::{Context, Rivals, Sides},
+    support::*,
+};
 
 /// Asserts what is left of `a b c d e`, inside the deleting transaction and after it.
 #[track_caller]
@@ -87,5 +90,49 @@ pub(crate) fn thousands_of_keys_go_at_once(Sides { writer, reader }: &Sides) -> 
     assert_eq!(read(&after.bucket("numbers"), numbered(2500))?, ABSENT);
     assert_eq!(before.bucket("numbers").query().count()?, 5000);
     assert!(before.bucket("numbers").contains(numbered(2500))?);
+    Ok(())
+}
+
+pub(crate) fn an_unwatched_limit_or_offset_deletes_only_the_keys_seen(
+    Rivals { db, rival }: &Rivals,
+) -> Result<()> {
+    type Select = fn(Query<'_, Writable>) -> Query<'_, Writable>;
+    let selections: [(Select, &str); 6] = [
+        (|all| all.limit(1), "1 3 4 5 6 7"),
+        (|all| all.limit(2), "1 3 5 6 7"),
+        (|all| all.limit(9), "1 3 5 7"),
+        (|all| all.rev().limit(2), "1 2 3 5 7"),
+        (|all| all.offset(1), "1 2 3 5 7"),
+        (|all| all.rev().offset(1).limit(1), "1 2 3 5 6 7"),
+    ];
+    for read_latest in [false, true] {
+        for (select, expected) in selections {
+            db.update(|tx| tx.bucket("digits").clear())?;
+            store(db, "digits", "2 4 6")?;
+            let builder = db.transaction();
+            let builder = if read_latest { builder.read_latest() } else { builder };
+            let tx = builder.begin_optimistic()?;
+            select(tx.bucket("digits").unwatched().query()).delete()?;
+            store(rival, "digits", "1 3 5 7")?;
+            tx.commit()?;
+            assert_eq!(db.view(|tx| keys(tx.bucket("digits").query()))?, expected);
+        }
+    }
+    Ok(())
+}
+
+pub(crate) fn an_unwatched_delete_that_is_too_large_changes_nothing(cx: &Context) -> Result<()> {
+    let mut limits = Limits::default();
+    limits.transaction_writes = 3;
+    let db = cx.open_with(cx.builder().limits(limits))?;
+    store(&db, "letters", "a b c")?;
+    store(&db, "letters", "d e")?;
+    let tx = db.begin_optimistic()?;
+    let letters = tx.bucket("letters").unwatched();
+    assert_fails!(letters.query().limit(4).delete(), Error::TooLarge { .. });
+    assert_eq!(keys(letters.query())?, "a b c d e");
+    letters.query().limit(3).delete()?;
+    tx.commit()?;
+    assert_eq!(stored(&db, "letters")?, "d= e=");
     Ok(())
 }

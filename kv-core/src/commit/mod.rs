@@ -20,7 +20,7 @@ use std::{ops::Deref, sync::Arc};
 use parking_lot::Mutex;
 
 pub(crate) use self::{
-    buffer::{Buffer, SpareArena, Usage, Writes},
+    buffer::{Buffer, DataId, Hidden, Ordered, SpareArena, Usage, Writes},
     group::Request,
     plan::Plan,
     reclaim::unix_seconds,

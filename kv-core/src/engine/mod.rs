@@ -17,9 +17,14 @@ mod sort;
 pub use self::{
     backend::{Backend, Capabilities, Engine, OpenOptions, Sharing, Storage},
     batch::{Batch, Condition, Write},
+    overlay::Overlay,
     snapshot::{Scan, ScanHints, Snapshot},
 };
-pub(crate) use self::{memory::MemoryEngine, overlay::Overlay, sort::sort_keeping_last};
+pub(crate) use self::{
+    memory::MemoryEngine,
+    overlay::{Below, EmptyScan, Merge, Ranges, Tree},
+    sort::sort_keeping_last,
+};
 pub use crate::base::{Direction, KeyRange};
 // These belong to higher floors. Their public paths were released here.
 pub use crate::{

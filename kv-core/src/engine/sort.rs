@@ -7,7 +7,8 @@ pub(crate) fn sort_keeping_last(writes: &mut Vec<Write<'_>>) {
     if writes.is_sorted_by(|a, b| a.key < b.key) {
         return;
     }
-    // Comparing eight bytes that lie beside the index saves a cache miss for each comparison.
+    // Each key's first eight bytes past the shared prefix are sorted beside its index, so that most
+    // comparisons need not follow a pointer to the key.
     let skip = shared_prefix_len(writes);
     let mut order: Vec<(u64, usize)> =
         writes.iter().enumerate().map(|(at, write)| (head(&write.key[skip..]), at)).collect();
@@ -17,7 +18,7 @@ pub(crate) fn sort_keeping_last(writes: &mut Vec<Write<'_>>) {
         tied.sort_unstable_by_key(|&(_, at)| (writes[at].key, Reverse(at)));
     }
     order.dedup_by(|a, b| a.0 == b.0 && writes[a.1].key == writes[b.1].key);
-    // A loop that does nothing else lets its cache misses overlap.
+    // The writes are gathered in a loop of their own, so that its cache misses can overlap.
     *writes = order.iter().map(|&(_, at)| writes[at]).collect();
 }
 

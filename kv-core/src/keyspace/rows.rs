@@ -1,6 +1,6 @@
 use crate::{
     base::{Result, Value},
-    engine::{Direction, KeyRange, Scan, ScanHints, Snapshot},
+    engine::{Direction, EmptyScan, KeyRange, Scan, ScanHints, Snapshot},
     keyspace::{Prefix, decode_sample},
 };
 
@@ -23,7 +23,7 @@ impl<'tx> Rows<'tx> {
     }
 
     pub(crate) fn empty() -> Self {
-        Self::new(Empty)
+        Self::new(EmptyScan)
     }
 
     #[inline]
@@ -36,6 +36,11 @@ impl<'tx> Rows<'tx> {
     ) -> Result<Self> {
         let scan = prefix.with_range(range, |range| snapshot.scan(range, direction, hints))?;
         Ok(Self::prefixed(scan, prefix))
+    }
+
+    /// Returns the scan within, and the length of the prefix that its keys still have.
+    pub(crate) fn into_parts(self) -> (Box<dyn Scan<'tx> + 'tx>, usize) {
+        (self.scan, self.prefix_len)
     }
 
     /// Makes a scan over samples give the lengths of the values that they stand for.
@@ -98,22 +103,6 @@ impl<'tx> Rows<'tx> {
     /// See [`Scan::try_seek`].
     pub(crate) fn try_seek(&mut self, key: &[u8]) -> Result<bool> {
         self.prefix.map_or(Ok(false), |prefix| prefix.with_key(key, |key| self.scan.try_seek(key)))
-    }
-}
-
-struct Empty;
-
-impl Scan<'_> for Empty {
-    fn step(&mut self) -> Result<bool> {
-        Ok(false)
-    }
-
-    fn key(&self) -> &[u8] {
-        &[]
-    }
-
-    fn value(&self) -> &[u8] {
-        &[]
     }
 }
 

@@ -10,4 +10,5 @@ mod growth;
 mod key;
 #[cfg(feature = "async")]
 mod observed;
+mod overlay;
 mod types;

@@ -2,7 +2,7 @@ use std::{fmt, ops::Deref};
 
 use super::Stored;
 use crate::{
-    Bucket, Error, Limits, Query, Result, WriteTx,
+    Bucket, Error, Limits, Query, Result, Value, WriteTx,
     api::query::mode::Writable,
     base::check_len,
     commit::Buffer,
@@ -41,10 +41,6 @@ impl<'tx> BucketMut<'tx> {
     }
 
     /// Removes `key`. It is no error if it is absent, and no read is made to find out.
-    ///
-    /// Until the commit, each scan steps over the deleted keys in its way. To take many entries off
-    /// one end in a single transaction, keep one iterator, or use `query().limit(1).delete()`,
-    /// which later scans jump over.
     #[inline]
     pub fn delete(&self, key: impl AsRef<[u8]>) -> Result<()> {
         let key = key.as_ref();
@@ -128,11 +124,25 @@ impl<'tx> BucketMut<'tx> {
     }
 }
 
-impl Bucket<'_> {
-    /// Only a query made by a [`BucketMut`] calls this.
+/// Only a query made by a [`BucketMut`] calls these.
+impl<'tx> Bucket<'tx> {
     pub(crate) fn delete_range(&self, range: KeyRange<'_>) -> Result<()> {
         let buffer = self.tx.buffer.as_ref().ok_or(Error::ReadOnly)?;
         buffer.delete_range(self.slot(), range, &self.tx.store.limits)
+    }
+
+    /// Deletes all the keys, or none if one cannot be read or they do not fit in the transaction.
+    pub(crate) fn delete_keys(self, keys: impl Iterator<Item = Result<Value<'tx>>>) -> Result<()> {
+        let buffer = self.tx.buffer.as_ref().ok_or(Error::ReadOnly)?;
+        let (limits, mut usage, mut fitting) = (&self.tx.store.limits, buffer.usage(), Vec::new());
+        for key in keys {
+            let key = key?;
+            usage = usage.plus(key.len(), limits)?;
+            fitting.push(key);
+        }
+        fitting
+            .iter()
+            .try_for_each(|key| buffer.write(self.slot(), Write { key, value: None }, limits))
     }
 }
 

@@ -3,7 +3,6 @@
 mod cursor;
 mod estimate;
 mod iter;
-mod merge;
 pub mod mode;
 #[cfg(feature = "async")]
 mod pager;
@@ -211,7 +210,7 @@ impl<'tx, M: Mode> Query<'tx, M> {
         mut self,
         mut visit: impl for<'a> FnMut(&'a [u8], M::Lent<'a>) -> Result<bool>,
     ) -> Result<()> {
-        // This leaves no rows under a limit of 0.
+        // Settling empties the span under a limit of 0, so `remaining` cannot underflow.
         self.selection.settle()?;
         let (mut remaining, mut outcome) = (self.selection.limit.unwrap_or(u64::MAX), Ok(()));
         let failure = &mut outcome;
@@ -251,6 +250,10 @@ impl Query<'_, Writable> {
     /// Deletes the selected entries. Without an offset or a limit it reads nothing, and buffers one
     /// small record however large the range is.
     ///
+    /// With either, it reads the keys that they count. If an optimistic transaction does not
+    /// [watch](crate::BucketMut::unwatched) that read, it deletes exactly the keys that it saw, and
+    /// each counts as a write towards the [`Limits`](crate::Limits).
+    ///
     /// ```
     /// # let db = kv_core::Database::in_memory();
     /// db.update(|tx| {
@@ -266,6 +269,10 @@ impl Query<'_, Writable> {
         self.bucket.check()?;
         self.selection.settle()?;
         if self.selection.is_window() {
+            if self.bucket.tx.tracks_reads && !self.bucket.tracked {
+                // A range would also take the keys that others put into it before the commit.
+                return self.bucket.delete_keys(self.no_values().into_iter().map(|it| Ok(it?.0)));
+            }
             let (before, from_edge) = (self.selection.span.clone(), self.selection.offset == 0);
             self.selection.narrow(&Source::capture(self.bucket)?)?;
             // What lies between the edge and the first entry was read as empty. Deleting it too

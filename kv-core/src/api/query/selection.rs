@@ -17,7 +17,8 @@ pub(crate) struct Selection {
 }
 
 impl Selection {
-    /// Folds `match_bits` into the span. It waits until now, as it depends on the final start.
+    /// Folds `match_bits` and a limit of 0 into the span. It runs when the query is used, as
+    /// `match_bits` depends on the final start key.
     #[inline]
     pub(super) fn settle(&mut self) -> Result<()> {
         if self.limit == Some(0) {
@@ -38,7 +39,9 @@ impl Selection {
         if let Some(last) = highest.last_mut().filter(|_| bits % 8 != 0) {
             *last |= 0xff >> (bits % 8);
         }
-        prefix_end(&highest).into_iter().for_each(|end| self.span.lower_end(&end));
+        if let Some(end) = prefix_end(&highest) {
+            self.span.lower_end(&end);
+        }
         Ok(())
     }
 
@@ -59,7 +62,8 @@ impl Selection {
         Ok(if rows.skip(self.offset)? < self.offset { Rows::empty() } else { rows })
     }
 
-    /// As `rows`, from the bucket as it is now. The plainest scans skip making a [`Source`].
+    /// As `rows`, from the bucket as it is now. A scan that the engine can answer alone needs no
+    /// [`Source`].
     #[inline]
     pub(super) fn rows_of<'tx>(&self, bucket: Bucket<'tx>, no_values: bool) -> Result<Rows<'tx>> {
         match (bucket.plain()?, self.span.range()) {

@@ -1,9 +1,12 @@
-use super::{Rows, merge::Merge, supervised::Supervised};
+use std::sync::Arc;
+
+use super::{Rows, supervised::Supervised};
 use crate::{
-    Bucket, ReadTx, Result,
+    Bucket, ReadTx, Result, Value,
     api::bucket::Stored,
-    engine::{Direction, KeyRange, Overlay, ScanHints, Snapshot},
-    keyspace::{Base, Prefix},
+    commit::{DataId, Hidden, Ordered},
+    engine::{Below, Direction, KeyRange, Merge, Ranges, Scan, ScanHints, Snapshot},
+    keyspace::{Base, Prefix, level_of},
 };
 
 /// A bucket as it was at one moment of a transaction. Later writes do not show in it.
@@ -11,24 +14,24 @@ use crate::{
 pub(super) struct Source<'tx> {
     tx: &'tx ReadTx,
     stored: Stored<'tx>,
-    overlay: Option<Overlay<'tx>>,
+    writes: Option<Ordered<'tx>>,
 }
 
 impl<'tx> Source<'tx> {
     #[inline]
     pub(super) fn capture(bucket: Bucket<'tx>) -> Result<Self> {
-        let overlay = bucket.tx.buffer.as_ref().and_then(|buffer| buffer.overlay(bucket.slot()));
-        Self::over(bucket, bucket.shape().base, overlay)
+        let writes = bucket.tx.buffer.as_ref().and_then(|buffer| buffer.ordered(bucket.slot()));
+        Self::over(bucket, bucket.shape().base, writes)
     }
 
     #[inline]
     pub(super) fn over(
         bucket: Bucket<'tx>,
         base: Base,
-        overlay: Option<Overlay<'tx>>,
+        writes: Option<Ordered<'tx>>,
     ) -> Result<Self> {
         bucket.check()?;
-        Ok(Self { tx: bucket.tx, stored: Stored::open(bucket.tx, base, bucket.tracked)?, overlay })
+        Ok(Self { tx: bucket.tx, stored: Stored::open(bucket.tx, base, bucket.tracked)?, writes })
     }
 
     #[inline]
@@ -40,7 +43,7 @@ impl<'tx> Source<'tx> {
     /// cannot if there are buffered writes or reads to record.
     pub(super) fn direct(&self) -> Option<(&dyn Snapshot, Prefix)> {
         let id =
-            self.stored.id.filter(|_| self.overlay.is_none() && self.stored.tracker.is_none())?;
+            self.stored.id.filter(|_| self.writes.is_none() && self.stored.tracker.is_none())?;
         Some((self.stored.reader.snapshot(), Prefix::bucket(id, 0)))
     }
 
@@ -62,11 +65,12 @@ impl<'tx> Source<'tx> {
         direction: Direction,
         hints: ScanHints,
     ) -> Result<Rows<'tx>> {
-        let rows = match &self.overlay {
+        let rows = match &self.writes {
             None => stored_rows(&self.stored, level, range, direction, hints),
-            Some(overlay) => {
-                let (stored, overlay) = (self.stored.clone(), overlay.clone());
-                Ok(Rows::new(Merge::new(stored, overlay, level, range, direction, hints)))
+            Some(writes) => {
+                let hidden = writes.hidden().and_then(|it| Some((Arc::clone(it), self.data_id()?)));
+                let below = StoredLevel { stored: self.stored.clone(), level, hints, hidden };
+                Ok(Rows::new(Merge::new(writes.tree().clone(), below, range, direction)))
             }
         };
         if self.stored.tracker.is_none() && !self.tx.cancel.is_possible() {
@@ -75,10 +79,53 @@ impl<'tx> Source<'tx> {
         Supervised::new(rows?, &self.tx.cancel, self.stored.tracker, range, direction)
             .map(Rows::new)
     }
+
+    /// Names the stored data. Only under `read_latest` does it change within a transaction, and
+    /// then it has no name if neither the handle nor the engine can tell its versions apart.
+    fn data_id(&self) -> Option<DataId> {
+        if !self.tx.reads_latest {
+            return Some(DataId::default());
+        }
+        let view = self.stored.reader.view();
+        Some((view.generation, view.snapshot().version())).filter(|id| *id != DataId::default())
+    }
+}
+
+/// What lies under a transaction's writes: a bucket's stored keys, or one level of their samples.
+struct StoredLevel<'tx> {
+    stored: Stored<'tx>,
+    level: u8,
+    hints: ScanHints,
+    hidden: Option<(Arc<Hidden>, DataId)>,
+}
+
+impl<'tx> Below<'tx> for StoredLevel<'tx> {
+    fn open(
+        &self,
+        range: KeyRange<'_>,
+        direction: Direction,
+    ) -> Result<(Box<dyn Scan<'tx> + 'tx>, usize)> {
+        stored_rows(&self.stored, self.level, range, direction, self.hints).map(Rows::into_parts)
+    }
+
+    fn admits(&self, key: &[u8]) -> bool {
+        self.level == 0 || level_of(key) >= self.level
+    }
+
+    fn hidden(&self) -> Ranges<Value<'static>> {
+        self.hidden.as_ref().map_or_else(Ranges::default, |(hidden, data)| hidden.ranges(*data))
+    }
+
+    fn found_hidden(&self, start: Value<'tx>, end: Value<'tx>) {
+        // A run of deleted samples says nothing of the keys between them.
+        if let (Some((hidden, data)), 0) = (&self.hidden, self.level) {
+            hidden.add(*data, start, end);
+        }
+    }
 }
 
 #[inline]
-pub(super) fn stored_rows<'tx>(
+fn stored_rows<'tx>(
     stored: &Stored<'tx>,
     level: u8,
     range: KeyRange<'_>,

@@ -3,18 +3,24 @@
 //! Buckets are known here by their slot, the number that a transaction gives to each name that it
 //! uses. Ids are bound only at commit.
 
+#[cfg(feature = "async")]
+mod frozen;
+mod ordered;
 mod pending;
+mod savepoints;
 mod writes;
 
 use std::cell::RefCell;
 
 use bumpalo::Bump;
+pub(crate) use ordered::{DataId, Hidden, Ordered};
 use pending::Pending;
+use savepoints::Savepoints;
 pub(crate) use writes::Writes;
 
 use crate::{
     base::{ENTRY_OVERHEAD, INFINITY, Limits, Result, check_size, is_infinite},
-    engine::{KeyRange, Overlay, Write},
+    engine::{KeyRange, Write},
     keyspace::{Base, Edit, Shape},
 };
 
@@ -25,18 +31,27 @@ pub(crate) struct Usage {
     pub(crate) writes: u64,
 }
 
+impl Usage {
+    /// Returns the usage after one more write of `bytes`, unless that passes a limit.
+    #[inline]
+    pub(crate) fn plus(self, bytes: usize, limits: &Limits) -> Result<Self> {
+        let bytes = self.bytes + (bytes + ENTRY_OVERHEAD) as u64;
+        let writes = self.writes + 1;
+        check_size("the transaction", bytes, limits.transaction_bytes)?;
+        check_size("the transaction's number of writes", writes, limits.transaction_writes)?;
+        Ok(Self { bytes, writes })
+    }
+}
+
 #[derive(Default)]
 struct State<'a> {
     /// By slot. Slots past the end are untouched.
     buckets: Vec<Pending<'a>>,
-    /// Those that are open, outermost first.
-    savepoints: Vec<u64>,
-    savepoints_made: u64,
+    savepoints: Savepoints,
     usage: Usage,
     sealed: Vec<Edit<'a>>,
-    /// Buckets as they were when a stream began, each kept while its owner lives.
     #[cfg(feature = "async")]
-    frozen: Vec<(std::sync::Weak<()>, Base, Option<Overlay<'a>>)>,
+    frozen: frozen::Frozen<'a>,
 }
 
 impl<'a> State<'a> {
@@ -51,19 +66,18 @@ impl<'a> State<'a> {
     /// Returns a bucket that is about to change.
     #[inline]
     fn change(&mut self, slot: usize) -> &mut Pending<'a> {
-        let savepoint = self.savepoints.last().copied();
-        let bucket = self.bucket(slot);
-        savepoint.into_iter().for_each(|savepoint| bucket.mark(savepoint));
-        bucket
+        if let Some(innermost) = self.savepoints.innermost()
+            && !self.bucket(slot).is_marked(innermost)
+        {
+            self.buckets[slot].mark(innermost, &self.savepoints);
+            self.savepoints.note_mark(slot);
+        }
+        self.bucket(slot)
     }
 
     #[inline]
     fn charge(&mut self, bytes: usize, limits: &Limits) -> Result<()> {
-        let bytes = self.usage.bytes + (bytes + ENTRY_OVERHEAD) as u64;
-        let writes = self.usage.writes + 1;
-        check_size("the transaction", bytes, limits.transaction_bytes)?;
-        check_size("the transaction's number of writes", writes, limits.transaction_writes)?;
-        self.usage = Usage { bytes, writes };
+        self.usage = self.usage.plus(bytes, limits)?;
         Ok(())
     }
 }
@@ -78,7 +92,8 @@ self_cell::self_cell!(
     }
 );
 
-/// The arena of the last commit. Touching fresh pages costs more than filling them.
+/// The last commit's arena, kept for the next transaction: faulting in fresh pages costs more than
+/// filling them.
 #[derive(Default)]
 pub(crate) struct SpareArena(parking_lot::Mutex<Option<Bump>>);
 
@@ -184,8 +199,8 @@ impl Buffer {
     }
 
     /// Returns the bucket's writes as they are now, unless it has none.
-    pub(crate) fn overlay(&self, slot: usize) -> Option<Overlay<'_>> {
-        self.0.with_dependent(|_, state| state.borrow_mut().buckets.get_mut(slot)?.overlay())
+    pub(crate) fn ordered(&self, slot: usize) -> Option<Ordered<'_>> {
+        self.0.with_dependent(|_, state| state.borrow_mut().buckets.get_mut(slot)?.ordered())
     }
 
     pub(crate) fn usage(&self) -> Usage {
@@ -193,25 +208,19 @@ impl Buffer {
     }
 
     pub(crate) fn savepoint(&self) -> u64 {
-        self.0.with_dependent(|_, state| {
-            let state = &mut *state.borrow_mut();
-            state.savepoints_made += 1;
-            state.savepoints.push(state.savepoints_made);
-            state.savepoints_made
-        })
+        self.0.with_dependent(|_, state| state.borrow_mut().savepoints.begin())
     }
 
     /// Ends a savepoint and all later ones. Returns `false` if it had ended already.
     pub(crate) fn end_savepoint(&self, savepoint: u64, roll_back: bool) -> bool {
         self.0.with_dependent(|_, state| {
-            let state = &mut *state.borrow_mut();
-            let Ok(at) = state.savepoints.binary_search(&savepoint) else { return false };
-            state.savepoints.truncate(at);
-            for bucket in &mut state.buckets {
+            let State { savepoints, buckets, .. } = &mut *state.borrow_mut();
+            let Some(slots) = savepoints.end(savepoint, roll_back) else { return false };
+            for slot in slots {
                 if roll_back {
-                    bucket.roll_back(savepoint);
+                    buckets[slot].roll_back(savepoint);
                 } else {
-                    bucket.release(savepoint, state.savepoints.last().copied());
+                    buckets[slot].forget_marks();
                 }
             }
             true
@@ -240,29 +249,6 @@ impl Buffer {
                 state.sealed = buckets.filter_map(|(it, slot)| it.into_edit(slot)).collect();
             }
             state.sealed.as_slice()
-        })
-    }
-}
-
-#[cfg(feature = "async")]
-impl Buffer {
-    /// Keeps the bucket as it is now, for as long as `owner` lives.
-    pub(crate) fn freeze(&self, slot: usize, owner: &std::sync::Arc<()>) {
-        self.0.with_dependent(|_, state| {
-            let state = &mut *state.borrow_mut();
-            let bucket = state.bucket(slot);
-            let (base, overlay) = (bucket.shape.base, bucket.overlay());
-            state.frozen.retain(|(owner, ..)| owner.strong_count() > 0);
-            state.frozen.push((std::sync::Arc::downgrade(owner), base, overlay));
-        });
-    }
-
-    pub(crate) fn frozen(&self, owner: &std::sync::Arc<()>) -> Option<(Base, Option<Overlay<'_>>)> {
-        self.0.with_dependent(|_, state| {
-            let (state, owner) = (state.borrow(), std::sync::Arc::downgrade(owner));
-            let (_, base, overlay) =
-                state.frozen.iter().find(|(other, ..)| other.ptr_eq(&owner))?;
-            Some((*base, overlay.clone()))
         })
     }
 }

@@ -1,28 +1,30 @@
 //! What a transaction has done to one bucket, and how to go back to each savepoint.
 
-use super::Writes;
+use super::{Ordered, Savepoints, Writes};
 use crate::{
-    engine::{KeyRange, Overlay, Write},
+    engine::{KeyRange, Write},
     keyspace::{Base, Edit, Shape},
 };
 
-/// A bucket's state when it was first changed after a savepoint.
+/// A bucket's state just before a change. A savepoint rolls back to the oldest mark made since it
+/// began.
 struct Mark<'a> {
+    /// The innermost savepoint at that time. It may since have been released.
     savepoint: u64,
     shape: Shape<'a>,
     writes: Saved<'a>,
 }
 
 enum Saved<'a> {
-    /// Writes have only been appended since, to this many recent ones.
+    /// How many recent writes there were. Writes have only been appended since.
     Length(usize),
-    Ordered(Overlay<'a>),
+    Ordered(Ordered<'a>),
 }
 
 pub(super) struct Pending<'a> {
     pub(super) shape: Shape<'a>,
     writes: Writes<'a>,
-    /// Oldest first.
+    /// Oldest first. Those that hold a length come last.
     marks: Vec<Mark<'a>>,
 }
 
@@ -35,24 +37,39 @@ impl<'a> Pending<'a> {
         }
     }
 
-    /// Call it before each change, with the innermost savepoint.
+    /// Whether the bucket has been marked since `savepoint` began.
     #[inline]
-    pub(super) fn mark(&mut self, savepoint: u64) {
-        if self.marks.last().is_none_or(|mark| mark.savepoint < savepoint) {
-            let writes = Saved::Length(self.writes.recent_len());
-            self.marks.push(Mark { savepoint, shape: self.shape, writes });
-        }
+    pub(super) fn is_marked(&self, savepoint: u64) -> bool {
+        self.marks.last().is_some_and(|mark| mark.savepoint >= savepoint)
     }
 
-    /// Returns the writes for a change that is no append, after which a length would not say what
-    /// they were at a mark.
+    /// Saves the bucket's state for the innermost savepoint, before its first change under it.
+    pub(super) fn mark(&mut self, innermost: u64, savepoints: &Savepoints) {
+        // A release leaves its marks behind. Of two with no open savepoint between them, the later
+        // is of no use, and would keep an old tree in memory.
+        while let [.., earlier, later] = &self.marks[..]
+            && savepoints.depth_at(earlier.savepoint) == savepoints.depth_at(later.savepoint)
+        {
+            self.marks.pop();
+        }
+        let writes = Saved::Length(self.writes.recent_len());
+        self.marks.push(Mark { savepoint: innermost, shape: self.shape, writes });
+    }
+
+    /// Returns the writes, for a change other than an append. A length cannot undo such a change,
+    /// so each mark that holds one is first given the writes that it stands for.
     fn rearrange(&mut self) -> &mut Writes<'a> {
-        let mut ordered = 0;
-        for mark in &mut self.marks {
-            if let Saved::Length(len) = mark.writes {
-                mark.writes = Saved::Ordered(self.writes.order_first(len - ordered).clone());
-                ordered = len;
+        let first = self.marks.partition_point(|mark| matches!(mark.writes, Saved::Ordered(_)));
+        if first < self.marks.len() {
+            let (recent, mut ordered) = (self.writes.take_recent(), 0);
+            for mark in &mut self.marks[first..] {
+                if let Saved::Length(len) = mark.writes {
+                    recent[ordered..len].iter().for_each(|write| self.writes.push(*write));
+                    mark.writes = Saved::Ordered(self.writes.order().clone());
+                    ordered = len;
+                }
             }
+            recent[ordered..].iter().for_each(|write| self.writes.push(*write));
         }
         &mut self.writes
     }
@@ -67,7 +84,8 @@ impl<'a> Pending<'a> {
         self.rearrange().delete_range(range);
     }
 
-    /// Swaps in other content. The marks stay, as they belong to the name.
+    /// Swaps in another shape and other writes, and returns the old ones. The marks stay, as a
+    /// rollback restores what was under this name.
     pub(super) fn replace(
         &mut self,
         shape: Shape<'a>,
@@ -83,23 +101,20 @@ impl<'a> Pending<'a> {
         self.writes.get(key).ok_or(self.shape.base)
     }
 
-    pub(super) fn overlay(&mut self) -> Option<Overlay<'a>> {
+    pub(super) fn ordered(&mut self) -> Option<Ordered<'a>> {
         (!self.writes.is_empty()).then(|| self.rearrange().order().clone())
     }
 
-    /// Removes the marks of `savepoint` and later ones, and returns the oldest.
-    fn take_marks(&mut self, savepoint: u64) -> Option<Mark<'a>> {
-        let kept = self.marks.partition_point(|mark| mark.savepoint < savepoint);
-        self.marks.drain(kept..).next()
-    }
-
+    /// Goes back to the state at `savepoint`, and removes the marks made since.
     pub(super) fn roll_back(&mut self, savepoint: u64) {
-        let Some(mark) = self.take_marks(savepoint) else { return };
+        let kept = self.marks.partition_point(|mark| mark.savepoint < savepoint);
+        let Some(mark) = self.marks.drain(kept..).next() else { return };
         self.shape = mark.shape;
         match mark.writes {
-            Saved::Ordered(overlay) => self.writes = overlay.into(),
+            Saved::Ordered(ordered) => self.writes = ordered.into(),
             Saved::Length(len) => {
-                // The rest might need hashing again after every rollback, and is ordered only once.
+                // Writes that lose their index could be hashed again after every rollback. Ordering
+                // them is paid for only once.
                 if self.writes.truncate(len) {
                     self.rearrange().order();
                 }
@@ -107,13 +122,9 @@ impl<'a> Pending<'a> {
         }
     }
 
-    /// Hands the changes since `savepoint` to the one around it, if there is one.
-    pub(super) fn release(&mut self, savepoint: u64, outer: Option<u64>) {
-        if let (Some(mark), Some(outer)) = (self.take_marks(savepoint), outer)
-            && self.marks.last().is_none_or(|last| last.savepoint < outer)
-        {
-            self.marks.push(Mark { savepoint: outer, ..mark });
-        }
+    /// Removes every mark, once no savepoint is open.
+    pub(super) fn forget_marks(&mut self) {
+        self.marks.clear();
     }
 
     pub(super) fn to_edit(&self, slot: usize) -> Option<Edit<'a>> {

@@ -3,9 +3,10 @@ use std::hash::BuildHasher;
 use foldhash::fast::RandomState;
 use hashbrown::{HashTable, hash_table::Entry};
 
+use super::Ordered;
 use crate::{
     base::EVERYTHING,
-    engine::{KeyRange, Overlay, Write, sort_keeping_last},
+    engine::{KeyRange, Write, sort_keeping_last},
 };
 
 /// Up to this many writes, looking through them all is faster than hashing.
@@ -14,10 +15,10 @@ const LINEAR_SEARCH: usize = 8;
 /// One bucket's buffered writes, indexed no more than its reads demand.
 ///
 /// A write is appended to `recent`. A point read hashes what was appended since the last one. Only
-/// a scan or a range delete pays for order, by moving `recent` into `overlay`.
+/// a scan or a range delete pays for order, by moving `recent` into `ordered`.
 #[derive(Clone, Default)]
 pub(crate) struct Writes<'a> {
-    overlay: Overlay<'a>,
+    ordered: Ordered<'a>,
     recent: Vec<Write<'a>>,
     index: Option<Box<Index>>,
 }
@@ -52,15 +53,15 @@ impl Index {
     }
 }
 
-impl<'a> From<Overlay<'a>> for Writes<'a> {
-    fn from(overlay: Overlay<'a>) -> Self {
-        Self { overlay, ..Self::default() }
+impl<'a> From<Ordered<'a>> for Writes<'a> {
+    fn from(ordered: Ordered<'a>) -> Self {
+        Self { ordered, ..Self::default() }
     }
 }
 
 impl<'a> Writes<'a> {
     pub(crate) fn is_empty(&self) -> bool {
-        self.recent.is_empty() && self.overlay.is_empty()
+        self.recent.is_empty() && self.ordered.tree().is_empty()
     }
 
     #[inline]
@@ -73,7 +74,7 @@ impl<'a> Writes<'a> {
             *self = Self::default();
         }
         self.order();
-        self.overlay.delete_range(range);
+        self.ordered.delete_range(range);
     }
 
     /// Returns `Some(None)` if the key was deleted, and `None` if it was not touched.
@@ -83,24 +84,21 @@ impl<'a> Writes<'a> {
         } else {
             self.index.get_or_insert_default().find(&self.recent, key)
         };
-        found.map(|write| write.value).or_else(|| self.overlay.get(key))
+        found.map(|write| write.value).or_else(|| Some(self.ordered.tree().get(key)?.copied()))
     }
 
     /// Returns all the writes in key order.
-    pub(crate) fn order(&mut self) -> &Overlay<'a> {
-        self.order_first(self.recent.len())
+    pub(super) fn order(&mut self) -> &Ordered<'a> {
+        self.index = None;
+        sort_keeping_last(&mut self.recent);
+        self.recent.drain(..).for_each(|write| self.ordered.insert(write));
+        &self.ordered
     }
 
-    /// Orders the first `count` recent writes, and returns all that are ordered.
-    pub(super) fn order_first(&mut self, count: usize) -> &Overlay<'a> {
-        if count > 0 {
-            let later = self.recent.split_off(count);
-            sort_keeping_last(&mut self.recent);
-            self.recent.drain(..).for_each(|write| self.overlay.insert(write));
-            self.recent.extend(later);
-            self.index = None;
-        }
-        &self.overlay
+    /// Removes the recent writes, and returns them oldest first.
+    pub(super) fn take_recent(&mut self) -> Vec<Write<'a>> {
+        self.index = None;
+        std::mem::take(&mut self.recent)
     }
 
     pub(super) fn recent_len(&self) -> usize {
@@ -115,10 +113,12 @@ impl<'a> Writes<'a> {
 
     /// Returns the range deletes and the writes after them, as a batch wants them.
     pub(crate) fn into_sorted(mut self) -> (Vec<KeyRange<'a>>, Vec<Write<'a>>) {
-        if !self.overlay.is_empty() {
-            self.recent.splice(..0, self.overlay.points(EVERYTHING));
+        let tree = self.ordered.tree();
+        if !tree.is_empty() {
+            let older = tree.writes().map(|(&key, value)| Write { key, value: value.copied() });
+            self.recent.splice(..0, older);
         }
         sort_keeping_last(&mut self.recent);
-        (self.overlay.deleted_ranges().collect(), self.recent)
+        (tree.deleted_ranges().map(|(&start, &end)| KeyRange { start, end }).collect(), self.recent)
     }
 }
