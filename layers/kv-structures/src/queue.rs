@@ -67,7 +67,7 @@ impl<P: Key, T: Key> PriorityQueue<P, T> {
     }
 
     // A pop deletes the whole stretch that it found empty, not one key. Those ranges merge, so a
-    // transaction's next pop does not step over all that it has popped.
+    // transaction buffers one range however many it pops.
 
     /// Removes and returns the oldest item of the lowest priority.
     pub fn pop_min(&self, tx: &WriteTx) -> Result<Option<(P, T)>> {

@@ -135,8 +135,8 @@ fn set_count(bucket: &BucketMut<'_>, level: u8, fence: &[u8], count: u64) -> Res
     }
 }
 
-/// Deletes all that lies between a member's neighbours. A scan steps over each key that its own
-/// transaction deleted, but jumps over a range, so this keeps runs of deleted keys short.
+/// Deletes all that lies between a member's neighbours. Such ranges merge, and the transaction's
+/// later scans jump over them at once.
 fn delete_with_gaps(bucket: &BucketMut<'_>, level: u8, member: &[u8]) -> Result<()> {
     let (key, mut gap) = (key(level, member), bucket.query().prefix([level]));
     if let Some((before, _)) = gap.clone().to(&key).rev().first()? {
