@@ -18,7 +18,7 @@ mod store;
 mod writer_lock;
 
 pub(crate) use self::{
-    buffer::{Buffer, SpareArena, Usage, Writes},
+    buffer::{Buffer, DataId, Hidden, Ordered, SpareArena, Usage, Writes},
     plan::Plan,
     request::{Event, Receipt, Request},
     store::Store,

@@ -26,11 +26,16 @@ pub(crate) use self::paged::PageSizer;
 pub use self::{
     backend::{Backend, Capabilities, Engine, OpenOptions, Sharing, Storage},
     batch::{Batch, Condition, Write},
+    overlay::Overlay,
     paged::{Page, PageRequest, PageSizes, PageSource, PagedScan, owned_pages},
     snapshot::{Scan, ScanHints, Snapshot},
     wrapper::{CommitRequest, EngineWrapper, SnapshotWrapper, wrap},
 };
-pub(crate) use self::{memory::MemoryEngine, overlay::Overlay, sort::sort_keeping_last};
+pub(crate) use self::{
+    memory::MemoryEngine,
+    overlay::{Below, EmptyScan, Merge, Ranges, Tree},
+    sort::sort_keeping_last,
+};
 pub use crate::base::{Direction, KeyRange};
 // These belong to higher floors. Their public paths were released here.
 pub use crate::{

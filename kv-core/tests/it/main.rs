@@ -9,9 +9,12 @@ mod cache;
 mod errors;
 mod floors;
 mod format;
+#[cfg(feature = "system-tests")]
+mod growth;
 mod key;
 #[cfg(feature = "async")]
 mod observed;
+mod overlay;
 mod paged;
 mod types;
 #[cfg(feature = "async")]
