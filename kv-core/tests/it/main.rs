@@ -4,6 +4,8 @@
 
 #[cfg(feature = "async")]
 mod asynchronous;
+#[cfg(target_os = "linux")]
+mod creation;
 mod format;
 mod key;
 #[cfg(feature = "async")]

@@ -5,6 +5,7 @@
 //! marker, and never because the real one has gone missing.
 
 use std::{
+    collections::HashSet,
     fs::{self, File, TryLockError},
     io::{self, ErrorKind},
     path::{Path, PathBuf},
@@ -15,6 +16,7 @@ use tempfile::TempDir;
 use super::{
     Settings,
     marker::{MARKER, marker_text, read_marker},
+    posix_locks::KeptFiles,
 };
 use crate::{Error, Result, engine::Sharing};
 
@@ -23,6 +25,8 @@ const LOCK: &str = "kv.lock";
 const ENGINE: &str = "engine";
 /// What file systems and desktops put in any directory.
 const HARMLESS: [&str; 2] = ["lost+found", ".DS_Store"];
+/// The error of Windows for a file that is open for exclusive use.
+const SHARING_VIOLATION: i32 = 32;
 
 /// Returns the name of the engine that the database at `path` belongs to, changing nothing.
 ///
@@ -69,14 +73,16 @@ fn inspect(path: &Path) -> Result<Option<String>> {
 
 pub(crate) struct Directory {
     path: PathBuf,
-    /// The engine has yet to make its files.
+    /// Whether the engine has yet to make its files.
     pub(super) is_new: bool,
+    // Dropped in this order, after the engine.
+    kept: KeptFiles,
     _lock: Option<Lock>,
     pub(super) temporary: Option<TempDir>,
 }
 
 impl Directory {
-    /// Locks the directory, and readies it for the engine. One that is refused is left untouched.
+    /// Locks the directory, and readies it for the engine. A refused directory is untouched.
     pub(super) fn open(given: &Path, settings: &Settings, create: bool) -> Result<Self> {
         if given.as_os_str().is_empty() {
             return Err(Error::invalid_input("the database's path is empty"));
@@ -103,8 +109,9 @@ impl Directory {
             }
             _ => Some(Lock::take(&path, File::try_lock)?),
         };
+        let kept = KeptFiles::join(&path);
         // Look again: another handle may have created it before this one had the lock.
-        let directory = Self { path, is_new: is_new()?, _lock: lock, temporary: None };
+        let directory = Self { path, is_new: is_new()?, kept, _lock: lock, temporary: None };
         let engine = directory.engine_path();
         if directory.is_new {
             directory.begin_creation(&settings.engine).map_err(failed("create", given))?;
@@ -133,14 +140,8 @@ impl Directory {
 
     pub(super) fn finish_creation(&self) -> Result<()> {
         let finish = || {
-            // Closing any descriptor of a file drops the process's POSIX locks on it, and engines
-            // hold those on their lock files, whose content does not matter.
-            let is_lock = |path: &Path| {
-                path.file_name()
-                    .is_some_and(|name| name.to_string_lossy().to_lowercase().contains("lock"))
-            };
-            visit(&self.engine_path(), &mut |path, _| {
-                if is_lock(path) { Ok(()) } else { sync(path) }
+            visit(&self.engine_path(), &mut HashSet::new(), &mut |path, metadata| {
+                if metadata.is_dir() { sync(path) } else { self.sync_engine_file(path) }
             })?;
             sync(&self.path)?;
             fs::rename(self.path.join(UNFINISHED_MARKER), self.path.join(MARKER))?;
@@ -149,13 +150,27 @@ impl Directory {
         finish().map_err(failed("create", &self.path))
     }
 
+    fn sync_engine_file(&self, path: &Path) -> io::Result<()> {
+        let file = match open_to_sync(path) {
+            // Only the engine can sync a file that it shares with nobody, such as its lock file.
+            Err(error) if cfg!(windows) && error.raw_os_error() == Some(SHARING_VIOLATION) => {
+                return Ok(());
+            }
+            opened => opened?,
+        };
+        let synced = file.sync_all();
+        self.kept.close_or_keep(file);
+        synced
+    }
+
     pub(crate) fn size(&self) -> Result<u64> {
         let mut total = 0;
         let mut add = |_: &Path, metadata: &fs::Metadata| {
             total += if metadata.is_file() { occupied(metadata) } else { 0 };
             Ok(())
         };
-        visit(&self.engine_path(), &mut add).map_err(failed("measure", &self.path))?;
+        visit(&self.engine_path(), &mut HashSet::new(), &mut add)
+            .map_err(failed("measure", &self.path))?;
         Ok(total)
     }
 }
@@ -184,7 +199,8 @@ impl Drop for Lock {
     }
 }
 
-/// There a reader cannot make itself known to a writer that comes by another mount.
+/// A reader on a read-only mount cannot register with the engine, so a writer that comes by another
+/// mount would not know of it. Such a reader takes the shared lock.
 fn is_on_read_only_mount(directory: &Path) -> bool {
     let opened = File::options().append(true).open(directory.join(LOCK));
     opened.is_err_and(|error| error.kind() == ErrorKind::ReadOnlyFilesystem)
@@ -203,26 +219,32 @@ fn create_durably(path: &Path) -> io::Result<()> {
 }
 
 fn sync(path: &Path) -> io::Result<()> {
-    if cfg!(unix) {
-        File::open(path)?.sync_all()
-    } else if path.is_file() {
-        File::options().write(true).open(path)?.sync_all()
-    } else {
-        Ok(())
-    }
+    // Only Unix can sync a directory.
+    if cfg!(unix) || path.is_file() { open_to_sync(path)?.sync_all() } else { Ok(()) }
 }
 
-/// Calls `each` for everything under `path` and then for `path`. An open engine may be removing
-/// files meanwhile.
+fn open_to_sync(path: &Path) -> io::Result<File> {
+    File::options().read(true).write(!cfg!(unix)).open(path)
+}
+
+/// Calls `each` for the regular files and directories under `path`, and then for `path`. It follows
+/// links, but enters no directory twice. An open engine may be removing files meanwhile.
 fn visit(
     path: &Path,
+    entered: &mut HashSet<PathBuf>,
     each: &mut dyn FnMut(&Path, &fs::Metadata) -> io::Result<()>,
 ) -> io::Result<()> {
-    let metadata = fs::metadata(path)?;
-    if metadata.is_dir() {
+    let metadata = match fs::metadata(path) {
+        Err(_) if path.is_symlink() => return Ok(()),
+        metadata => metadata?,
+    };
+    if metadata.is_dir() && entered.insert(fs::canonicalize(path)?) {
         for entry in fs::read_dir(path)? {
-            ignoring_absence(visit(&entry?.path(), each))?;
+            ignoring_absence(visit(&entry?.path(), entered, each))?;
         }
+    } else if !metadata.is_file() {
+        // Sockets and FIFOs store nothing, and opening one fails or blocks.
+        return Ok(());
     }
     each(path, &metadata)
 }
@@ -231,7 +253,7 @@ fn ignoring_absence(outcome: io::Result<()>) -> io::Result<()> {
     outcome.or_else(|error| if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(error) })
 }
 
-/// A file's length, less its holes.
+/// Returns a file's length, less its holes.
 fn occupied(metadata: &fs::Metadata) -> u64 {
     #[cfg(unix)]
     return metadata.len().min(std::os::unix::fs::MetadataExt::blocks(metadata) * 512);

@@ -2,6 +2,7 @@
 
 mod directory;
 mod marker;
+mod posix_locks;
 
 use std::{fmt, path::Path, sync::Arc};
 
