@@ -8,7 +8,10 @@ use parking_lot::RwLock;
 
 use crate::{
     Builder, Durability, Error, Limits, Memory, ReadTx, Result, TxBuilder, WriteTx,
-    api::{hooks::Hooks, open::Settings},
+    api::{
+        hooks::Hooks,
+        open::{Settings, Unfinished},
+    },
     commit::Store,
     engine::{Backend, Capabilities, MemoryEngine},
     keyspace::Header,
@@ -34,6 +37,7 @@ struct Handle {
     /// `None` once it is closed. Transactions hold the store themselves.
     store: RwLock<Option<Arc<Store>>>,
     hooks: RwLock<Option<Arc<Hooks>>>,
+    unfinished: Arc<Unfinished>,
     settings: Settings,
     path: Option<PathBuf>,
 }
@@ -55,7 +59,8 @@ impl Database {
     pub(crate) fn new(store: Store, settings: Settings) -> Self {
         let path = store.directory.as_ref().map(|directory| directory.path().to_owned());
         let store = RwLock::new(Some(Arc::new(store)));
-        Self(Arc::new(Handle { store, hooks: RwLock::default(), settings, path }))
+        let (hooks, unfinished) = Default::default();
+        Self(Arc::new(Handle { store, hooks, unfinished, settings, path }))
     }
 
     /// Starts choosing a transaction's durability, deadline and other options.
@@ -178,12 +183,30 @@ impl Database {
     ///
     /// Its clones then fail with [`Error::Closed`]. Open transactions go on, and keep the engine
     /// and its lock until the last of them ends.
+    ///
+    /// It waits for another `close` that is under way, and for the transactions, streams and
+    /// futures that async code has dropped, with their closures and hooks. Called from a closure or
+    /// hook that runs for async code, it waits for none of those. If one of those hooks is waiting
+    /// for the writer lock, a caller that holds that lock deadlocks.
     pub fn close(self) -> Result<()> {
+        let unfinished = &self.0.unfinished;
+        let may_wait = !unfinished.is_entered();
+        // Counted before the store is taken, so that a call which finds it gone waits for this one.
+        let (_scope, ticket) = (unfinished.enter(), unfinished.add());
         let (store, hooks) = (self.0.store.write().take(), self.0.hooks.write().take());
         drop(hooks);
+        let ticket = store.is_some().then_some(ticket);
+        if may_wait {
+            unfinished.wait_until(ticket.iter().len());
+        }
         store.map_or(Ok(()), |store| {
             Arc::try_unwrap(store).map_or_else(|it| it.flush(), Store::close)
         })
+    }
+
+    #[cfg(feature = "async")]
+    pub(crate) fn unfinished(&self) -> &Arc<Unfinished> {
+        &self.0.unfinished
     }
 
     /// Returns the limits that writes must keep to.

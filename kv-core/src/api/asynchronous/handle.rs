@@ -1,14 +1,19 @@
-use std::sync::Arc;
+use std::{fmt, sync::Arc};
 
 use async_trait::async_trait;
 
 use super::{
     AsyncDatabase, AsyncReadTx, AsyncWriteTx,
-    offload::{DropOnPool, WaitingRoom, cancelling, pooled},
+    offload::{DropOnPool, cancelling, pooled},
     traits::Sealed,
     tx::{Reading, Writing},
+    workers::Workers,
 };
 use crate::{CancelToken, Database, ReadTx, Result, TxBuilder, WriteBatch, WriteTx};
+
+/// How many writers of one handle wait on threads, which is also how many can share one sync. The
+/// others wait as futures.
+const WRITER_THREADS: usize = 64;
 
 /// A [`Database`] for async code. Clones share it.
 ///
@@ -27,16 +32,23 @@ use crate::{CancelToken, Database, ReadTx, Result, TxBuilder, WriteBatch, WriteT
 /// # })?;
 /// # Ok::<(), kv_core::Error>(())
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct AsyncHandle {
     db: Arc<DropOnPool<Database>>,
-    room: WaitingRoom,
+    writers: Workers,
+    /// Closing waits for jobs on the pool, and must not queue behind waiting writers.
+    closer: Workers,
 }
 
 impl Database {
     /// Returns a handle for async code. It works beside this one.
     pub fn to_async(&self) -> AsyncHandle {
-        AsyncHandle { db: Arc::new(DropOnPool::new(self.clone())), room: WaitingRoom::new() }
+        AsyncHandle {
+            db: Arc::new(DropOnPool::new(self.clone(), self.unfinished())),
+            writers: Workers::new(WRITER_THREADS, self.unfinished()),
+            // `Database::close` counts itself. Counting its job too would have it wait for itself.
+            closer: Workers::new(1, &Arc::default()),
+        }
     }
 }
 
@@ -47,7 +59,11 @@ impl AsyncHandle {
         body: impl FnOnce(&ReadTx) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let token = CancelToken::new();
-        cancelling(&token, pooled(self.job(&token, |options| options.view(body)))).await
+        cancelling(
+            &token,
+            pooled(&self.db.unfinished, self.job(&token, |options| options.view(body))),
+        )
+        .await
     }
 
     /// Runs [`Database::update`] on another thread. Dropping the future cancels the transaction.
@@ -55,7 +71,7 @@ impl AsyncHandle {
         &self,
         body: impl FnOnce(&WriteTx) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        self.waiting(&CancelToken::new(), |options| options.update(body)).await
+        self.waiting(|options| options.update(body)).await
     }
 
     /// Runs [`Database::transact`] on another thread. Dropping the future cancels the transaction.
@@ -63,9 +79,20 @@ impl AsyncHandle {
         &self,
         body: impl FnMut(&WriteTx) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        self.waiting(&CancelToken::new(), |options| options.transact(body)).await
+        self.waiting(|options| options.transact(body)).await
     }
 
+    /// Returns a job that begins a transaction, and wraps it before an executor can drop it.
+    fn begin<T: Send + 'static>(
+        &self,
+        token: &CancelToken,
+        begin: fn(TxBuilder<'_>) -> Result<T>,
+    ) -> impl FnOnce() -> Result<DropOnPool<T>> + use<T> {
+        let unfinished = Arc::clone(&self.db.unfinished);
+        self.job(token, move |options| Ok(DropOnPool::new(begin(options)?, &unfinished)))
+    }
+
+    /// Returns a job that calls `work` with options that `token` cancels.
     fn job<T, F: FnOnce(TxBuilder<'_>) -> Result<T>>(
         &self,
         token: &CancelToken,
@@ -75,12 +102,13 @@ impl AsyncHandle {
         move || work(db.get()?.transaction().cancel_token(&token))
     }
 
+    /// Runs work that may wait for the writer lock. Dropping the future cancels it.
     async fn waiting<T: Send + 'static>(
         &self,
-        token: &CancelToken,
         work: impl FnOnce(TxBuilder<'_>) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        cancelling(token, self.room.run(self.job(token, work))).await
+        let token = CancelToken::new();
+        cancelling(&token, self.writers.run(self.job(&token, work))).await
     }
 
     async fn call<T: Send + 'static>(
@@ -88,7 +116,13 @@ impl AsyncHandle {
         work: impl FnOnce(&Database) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let db = Arc::clone(&self.db);
-        pooled(move || work(db.get()?)).await
+        pooled(&self.db.unfinished, move || work(db.get()?)).await
+    }
+}
+
+impl fmt::Debug for AsyncHandle {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("AsyncHandle").field("db", &self.db.get().ok()).finish_non_exhaustive()
     }
 }
 
@@ -98,21 +132,22 @@ impl Sealed for AsyncHandle {}
 impl AsyncDatabase for AsyncHandle {
     async fn begin_read(&self) -> Result<Box<dyn AsyncReadTx>> {
         let token = CancelToken::new();
-        let tx = pooled(self.job(&token, |options| options.begin_read().map(DropOnPool::new)));
+        let tx = pooled(&self.db.unfinished, self.begin(&token, |options| options.begin_read()));
         Ok(Box::new(Reading::new(tx.await?, token)))
     }
 
     async fn begin_write(&self) -> Result<Box<dyn AsyncWriteTx>> {
         let token = CancelToken::new();
-        let tx = self.waiting(&token, |options| options.begin_write().map(DropOnPool::new)).await?;
+        let tx = self.writers.run(self.begin(&token, |options| options.begin_write()));
+        let tx = cancelling(&token, tx).await?;
         Ok(Box::new(Writing::new(tx, token, None)))
     }
 
     async fn begin_optimistic(&self) -> Result<Box<dyn AsyncWriteTx>> {
         let token = CancelToken::new();
         let tx =
-            pooled(self.job(&token, |options| options.begin_optimistic().map(DropOnPool::new)));
-        Ok(Box::new(Writing::new(tx.await?, token, Some(self.room.clone()))))
+            pooled(&self.db.unfinished, self.begin(&token, |options| options.begin_optimistic()));
+        Ok(Box::new(Writing::new(tx.await?, token, Some(self.writers.clone()))))
     }
 
     async fn get(&self, bucket: &[u8], key: &[u8]) -> Result<Option<Vec<u8>>> {
@@ -141,14 +176,14 @@ impl AsyncDatabase for AsyncHandle {
     ) -> Result<bool> {
         let (bucket, key) = (bucket.to_vec(), key.to_vec());
         let (expected, new) = (expected.map(<[u8]>::to_vec), new.map(<[u8]>::to_vec));
-        self.waiting(&CancelToken::new(), move |options| {
+        self.waiting(move |options| {
             options.compare_and_swap(&bucket, &key, expected.as_deref(), new.as_deref())
         })
         .await
     }
 
     async fn apply(&self, batch: WriteBatch) -> Result<()> {
-        self.waiting(&CancelToken::new(), move |options| options.apply(&batch)).await
+        self.waiting(move |options| options.apply(&batch)).await
     }
 
     async fn flush(&self) -> Result<()> {
@@ -156,6 +191,12 @@ impl AsyncDatabase for AsyncHandle {
     }
 
     async fn close(&self) -> Result<()> {
-        self.call(|db| db.clone().close()).await
+        // Inside a job, `close` must not wait for jobs. Run as a job itself, it does not.
+        if self.db.unfinished.is_entered() {
+            self.call(|db| db.clone().close()).await
+        } else {
+            let db = Arc::clone(&self.db);
+            self.closer.run(move || db.get()?.clone().close()).await
+        }
     }
 }

@@ -2,8 +2,8 @@
 //!
 //! [`Database::to_async`](crate::Database::to_async) gives an [`AsyncHandle`], which implements
 //! the object-safe [`AsyncDatabase`]. Futures are `Send`, values are owned, and every engine call
-//! runs on another thread. Writers that wait take no thread of the runtime's, nor of those that the
-//! turn's holder needs, so any number may wait.
+//! runs on another thread. Writers that wait take no thread of the runtime's, nor any that the holder
+//! of the writer lock needs, so any number may wait.
 //!
 //! ```
 //! use futures_lite::StreamExt;
@@ -35,11 +35,22 @@
 //! | A read's future, or a stream | The transaction goes on. |
 //! | An unfinished future of any other call on a transaction | Either the call never began, or the whole transaction is cancelled and cannot commit. |
 //! | A future that commits | It rolls back, unless the engine already has the commit, which then finishes whole. Read the data to find out which. |
+//!
+//! The work of ending these goes on in the background, and [`close`](AsyncDatabase::close) waits
+//! for it.
+//!
+//! # Threads
+//!
+//! Reads run on the shared pool of the `blocking` crate. Writes that may wait for the writer lock
+//! run on up to 64 threads of the handle's own, which end with it or after 10 idle seconds. While
+//! one task makes quick writes in a row, it spins for up to 50 µs for each result before it sleeps.
 
 mod handle;
+mod lender;
 mod offload;
 mod traits;
 mod tx;
+mod workers;
 
 pub use handle::AsyncHandle;
 pub use traits::{AsyncDatabase, AsyncReadTx, AsyncWriteTx, Entries, Select};

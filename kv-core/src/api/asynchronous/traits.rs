@@ -55,6 +55,9 @@ pub trait AsyncDatabase: Sealed + Send + Sync {
     async fn flush(&self) -> Result<()>;
 
     /// Flushes and closes the database, for all its handles.
+    ///
+    /// It first waits for the transactions, streams and futures that were dropped, so the database
+    /// can be opened again at once. Transactions that are still held go on, and keep it open.
     async fn close(&self) -> Result<()>;
 }
 
@@ -116,7 +119,7 @@ pub trait AsyncWriteTx: AsyncReadTx {
     /// Stores all the writes, or none, and returns the [sequence number](crate::WriteTx::commit).
     async fn commit(self: Box<Self>) -> Result<u64>;
 
-    /// Discards the writes. Unlike dropping, it returns only once the writer lock is free and the hooks
-    /// have run.
+    /// Discards the writes. Unlike dropping, it returns only once the writer lock is free and the
+    /// hooks have run.
     async fn rollback(self: Box<Self>);
 }

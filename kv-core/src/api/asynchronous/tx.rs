@@ -1,13 +1,14 @@
 use std::{borrow::Borrow, sync::Arc};
 
-use async_lock::Mutex;
 use async_trait::async_trait;
 use futures_lite::{StreamExt, stream};
 
 use super::{
     AsyncReadTx, AsyncWriteTx, Entries, Select,
-    offload::{DropOnPool, WaitingRoom, cancelling, pooled},
+    lender::Lender,
+    offload::{DropOnPool, cancelling, pooled},
     traits::Sealed,
+    workers::Workers,
 };
 use crate::{
     CancelToken, Durability, Estimate, ReadTx, Result, Value, WriteTx,
@@ -16,7 +17,7 @@ use crate::{
 
 /// A transaction that moves to the pool for each call. `W` is what only writers need.
 pub(super) struct Offloaded<T: Send + 'static, W> {
-    tx: Arc<Mutex<DropOnPool<T>>>,
+    tx: Arc<Lender<DropOnPool<T>>>,
     token: CancelToken,
     writer: W,
 }
@@ -25,14 +26,14 @@ pub(super) type Reading = Offloaded<ReadTx, ()>;
 pub(super) type Writing = Offloaded<WriteTx, Commit>;
 
 pub(super) struct Commit {
-    /// `None` if the transaction holds the writer lock already.
-    room: Option<WaitingRoom>,
+    /// Where the commit waits for the writer lock. `None` if the transaction holds it already.
+    workers: Option<Workers>,
     durability: Option<Durability>,
 }
 
 impl Reading {
     pub(super) fn new(tx: DropOnPool<ReadTx>, token: CancelToken) -> Self {
-        Self { tx: Arc::new(Mutex::new(tx)), token, writer: () }
+        Self { tx: Lender::new(vec![tx]), token, writer: () }
     }
 }
 
@@ -40,12 +41,13 @@ impl Writing {
     pub(super) fn new(
         tx: DropOnPool<WriteTx>,
         token: CancelToken,
-        room: Option<WaitingRoom>,
+        workers: Option<Workers>,
     ) -> Self {
-        Self { tx: Arc::new(Mutex::new(tx)), token, writer: Commit { room, durability: None } }
+        Self { tx: Lender::new(vec![tx]), token, writer: Commit { workers, durability: None } }
     }
 
-    /// A write that was dropped half-way may or may not be buffered, so nothing may be committed.
+    /// Runs a write on the pool. Dropping the future cancels the whole transaction, as the write
+    /// may or may not have been buffered.
     async fn write<R: Send + 'static>(
         &self,
         work: impl FnOnce(&WriteTx) -> Result<R> + Send + 'static,
@@ -55,7 +57,7 @@ impl Writing {
 
     /// Runs a call that only fills the buffer, and so cannot block.
     async fn buffer(&self, work: impl FnOnce(&WriteTx) -> Result<()>) -> Result<()> {
-        work(self.tx.lock().await.get()?)
+        work(self.tx.lend().await.get()?)
     }
 }
 
@@ -64,8 +66,8 @@ impl<T: Borrow<ReadTx> + Send + 'static, W> Offloaded<T, W> {
         &self,
         work: impl FnOnce(&T) -> Result<R> + Send + 'static,
     ) -> Result<R> {
-        let tx = self.tx.lock_arc().await;
-        pooled(move || work(tx.get()?)).await
+        let tx = self.tx.lend().await;
+        pooled(&Arc::clone(&tx.unfinished), move || work(tx.get()?)).await
     }
 
     async fn read<R: Send + 'static>(
@@ -76,7 +78,7 @@ impl<T: Borrow<ReadTx> + Send + 'static, W> Offloaded<T, W> {
     }
 
     async fn select(&self, bucket: &[u8], select: Select<'_>) -> Result<DetachedQuery> {
-        let tx = self.tx.lock().await;
+        let tx = self.tx.lend().await;
         Ok(select(tx.get()?.borrow().bucket(bucket).query()).detach())
     }
 }
@@ -175,21 +177,24 @@ impl AsyncWriteTx for Writing {
     }
 
     async fn commit(self: Box<Self>) -> Result<u64> {
-        let (mut tx, durability) = (self.tx.lock_arc().await, self.writer.durability);
+        let (mut tx, durability) = (self.tx.lend().await, self.writer.durability);
+        let unfinished = Arc::clone(&tx.unfinished);
         let commit = move || {
             let mut tx = tx.take()?;
-            durability.into_iter().for_each(|durability| tx.set_durability(durability));
+            if let Some(durability) = durability {
+                tx.set_durability(durability);
+            }
             tx.commit()
         };
-        match &self.writer.room {
-            Some(room) => room.run(commit).await,
-            None => pooled(commit).await,
+        match &self.writer.workers {
+            Some(workers) => workers.run(commit).await,
+            None => pooled(&unfinished, commit).await,
         }
     }
 
     async fn rollback(self: Box<Self>) {
         self.token.cancel();
-        let mut tx = self.tx.lock_arc().await;
-        let _ = pooled(move || tx.take().map(WriteTx::rollback)).await;
+        let mut tx = self.tx.lend().await;
+        let _ = pooled(&Arc::clone(&tx.unfinished), move || tx.take().map(WriteTx::rollback)).await;
     }
 }

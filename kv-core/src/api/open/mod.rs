@@ -1,11 +1,15 @@
 //! Opening a database.
 
+mod closing;
 mod directory;
 mod marker;
 mod posix_locks;
 
 use std::{fmt, path::Path, sync::Arc};
 
+#[cfg(feature = "async")]
+pub(crate) use closing::Ticket;
+pub(crate) use closing::Unfinished;
 pub(crate) use directory::Directory;
 pub use directory::engine_of;
 

@@ -1,4 +1,8 @@
+mod closing;
+mod wakers;
+
 use std::{
+    collections::HashSet,
     pin::pin,
     sync::{Arc, mpsc},
     thread::{self, ThreadId},
@@ -81,6 +85,54 @@ fn no_engine_call_runs_on_the_executor() -> Result<()> {
     Ok(())
 }
 
+#[rstest]
+fn writes_in_a_row_share_one_thread(
+    #[values(current_thread(), multi_thread())] runtime: Runtime,
+) -> Result<()> {
+    let (sender, threads) = mpsc::channel::<ThreadId>();
+    let db = observed(move |call| {
+        if call == Call::Commit {
+            sender.send(thread::current().id()).unwrap();
+        }
+    })?;
+    let handle = db.to_async();
+    runtime.block_on(async {
+        for _ in 0..100 {
+            handle.put(b"b", b"k", b"v").await?;
+            assert!(handle.compare_and_swap(b"b", b"k", Some(b"v"), Some(b"w")).await?);
+            handle.delete(b"b", b"k").await?;
+            handle.update(|tx| tx.bucket("b").put("k", "x")).await?;
+        }
+        Ok::<_, Error>(())
+    })?;
+    assert_eq!(threads.try_iter().collect::<HashSet<_>>().len(), 1);
+    Ok(())
+}
+
+#[test]
+fn a_writer_thread_ends_with_its_handle() -> Result<()> {
+    thread_local!(static HELD: std::cell::Cell<Option<mpsc::Sender<()>>> = const { std::cell::Cell::new(None) });
+    let (db, (sender, ended)) = (Database::in_memory(), mpsc::channel());
+    current_thread().block_on(db.to_async().update(|_| Ok(HELD.replace(Some(sender)))))?;
+    assert!(ended.recv().is_err());
+    Ok(())
+}
+
+#[test]
+fn a_loop_of_quick_writes_lets_other_tasks_run() -> Result<()> {
+    let db = Database::in_memory().to_async();
+    current_thread().block_on(async {
+        for _ in 0..10 {
+            let other = tokio::spawn(async {});
+            for _ in 0..100 {
+                db.put(b"b", b"k", b"v").await?;
+            }
+            assert!(other.is_finished());
+        }
+        Ok(())
+    })
+}
+
 /// Gives a closure its type, which a table of cases cannot.
 fn select(select: Select<'static>) -> Select<'static> {
     select
@@ -128,7 +180,7 @@ fn optimistic_transactions_conflict() -> Result<()> {
 }
 
 #[test]
-fn dropped_futures_that_wait_for_the_turn_store_nothing() -> Result<()> {
+fn dropped_futures_that_wait_for_the_writer_lock_store_nothing() -> Result<()> {
     let db = Database::in_memory().to_async();
     current_thread().block_on(async {
         let optimistic = db.begin_optimistic().await?;
