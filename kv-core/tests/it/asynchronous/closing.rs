@@ -98,11 +98,14 @@ fn close_waits_for_the_job_of_a_dropped_future(
             wait_until_closing(db);
         }
     })?;
+    // After a commit, the next read takes a new snapshot.
+    db.put("b", "other", "")?;
     slot.get_or_init(|| db.clone());
     block_on(job(db.to_async()).or(async {
         reached.clone().changed().await.unwrap();
         Ok(())
     }))?;
+    assert!(reached.has_changed().unwrap(), "the job never reached the engine");
     assert_closes_the_engine(close, &db);
     Ok(())
 }

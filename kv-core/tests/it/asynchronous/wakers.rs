@@ -77,6 +77,8 @@ fn a_panic_in_waking_a_call_on_a_transaction_holds_up_no_other() -> Result<()> {
             drop(engine_gate.lock());
         }
     })?;
+    // After a commit, the next read takes a new snapshot.
+    db.put("b", "other", "")?;
     let tx = block_on(db.to_async().begin_write())?;
     let shut = gate.lock();
     let [mut running, mut waiting] = [(); 2].map(|()| tx.get(b"b", b"k"));
