@@ -6,6 +6,8 @@
 mod asynchronous;
 #[cfg(feature = "cache")]
 mod cache;
+#[cfg(target_os = "linux")]
+mod creation;
 mod errors;
 mod floors;
 mod format;
