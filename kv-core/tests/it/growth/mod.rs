@@ -1,6 +1,7 @@
 //! Tests of how work grows with its size. They count instructions under valgrind, so a busy machine
 //! cannot change the outcome.
 
+mod buckets;
 mod transactions;
 
 use std::{cell::Cell, env, fs, process::Command, thread};
