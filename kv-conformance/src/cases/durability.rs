@@ -164,6 +164,13 @@ pub(crate) fn a_failed_flush_stops_writes_until_reopening(cx: &Context) -> Resul
     assert_writes_need_reopening(cx, db)
 }
 
+pub(crate) fn a_failed_flush_never_says_to_try_again(Probed { db, probe }: &Probed) -> Result<()> {
+    probe.fail_flushes(Error::full("failed on purpose"));
+    store(db, "fruit", "fig=ripe")?;
+    assert_fails!(db.flush(), Error::NeedsRecovery { .. });
+    Ok(())
+}
+
 pub(crate) fn a_sync_commit_with_nothing_to_do_still_syncs_earlier_ones(
     Probed { db, probe }: &Probed,
 ) -> Result<()> {

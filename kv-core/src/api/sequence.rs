@@ -1,9 +1,16 @@
-use crate::{Database, Error, ReadTx, Result, keyspace::Header};
+use crate::{
+    Database, Error, ReadTx, Result,
+    base::EVERYTHING,
+    conflict::{Arbiter, ReadSet},
+    keyspace::{Header, Prefix, Slots},
+};
 
 impl Database {
     /// Makes every later [sequence number](crate::WriteTx::commit) of this database higher than
     /// those of all commits that `source` shows. Call it before copying another database into this
     /// one, so that whoever remembers a number from there is never given a lower one.
+    ///
+    /// Where several processes write, none may have a bulk load under way or run release 0.1.0.
     ///
     /// # Errors
     /// [`Error::InvalidInput`] if this database has a bucket; those of a commit.
@@ -27,12 +34,20 @@ impl Database {
         Header::check_counter(highest)?;
         let store = self.store()?;
         store.check_writable()?;
-        // Other processes notice the change only when they meet a new bucket.
-        if !self.view(ReadTx::bucket_names)?.is_empty() {
+        // Other processes read the header again only when they meet a new bucket. So there must be
+        // no bucket yet, up to the moment of the commit.
+        let (registration, view) = (store.arbiter().register(), store.borrow_view()?);
+        if Prefix::CATALOG.with_range(EVERYTHING, |all| view.snapshot().count(all, 1))? > 0 {
             return Err(Error::invalid_input(
                 "only a database that has no bucket can continue another's sequence numbers",
             ));
         }
-        store.maintain(|plan| plan.attempt.skip_sequence_past(highest))
+        let (slots, mut reads) = (Slots::default(), ReadSet::default());
+        reads.saw_names(Arbiter::since(registration.as_ref(), &view));
+        drop(view);
+        store.maintain(|plan| {
+            plan.attempt.validate(&slots, &reads, std::iter::empty())?;
+            plan.attempt.skip_sequence_past(highest)
+        })
     }
 }

@@ -8,6 +8,7 @@ pub mod key;
 mod limits;
 mod panics;
 mod range;
+mod scope;
 mod span;
 pub(crate) mod sync;
 mod value;
@@ -16,6 +17,7 @@ pub(crate) use self::{
     cancel::Cancel,
     limits::{ENTRY_OVERHEAD, check_len, check_size},
     panics::catching_panics,
+    scope::Scope,
     span::{
         Bytes, EVERYTHING, INFINITY, Span, is_infinite, next_prefix_in_place, prefix_end, successor,
     },

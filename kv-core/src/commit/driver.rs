@@ -108,7 +108,11 @@ impl Driver {
         if is_behind() {
             // After a failed fsync the next one may succeed with the data gone, so never retry.
             self.check_healthy()?;
-            catching_panics(|| self.engine().flush()).map_err(|error| self.fail(error))?;
+            if let Err(error) = catching_panics(|| self.engine().flush()) {
+                let error = self.fail(error);
+                // A refusal would tell the caller to try again, and the handle has stopped.
+                return if is_refusal(&error) { self.check_healthy() } else { Err(error) };
+            }
             self.flushed_commits.store(commits, SeqCst);
         }
         Ok(())

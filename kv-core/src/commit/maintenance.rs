@@ -27,8 +27,9 @@ use crate::{
 const FLUSH_INTERVAL: Duration = Duration::from_secs(1);
 /// Reclaiming starts this long after a drop, so that drops in quick succession share its syncs.
 const RECLAIM_DELAY: Duration = Duration::from_millis(50);
-/// After each failure in a row, reclaiming waits twice as long, up to this.
-const LONGEST_BACKOFF: Duration = Duration::from_secs(10);
+/// After each failure in a row, reclaiming waits twice as long, up to this. Retries must become
+/// rare, as a refused commit can be costly: redb reopens its file, which ends open snapshots.
+const LONGEST_BACKOFF: Duration = Duration::from_secs(600);
 
 /// The worker starts when it is first needed. Dropping this ends it, and finishes its reclaiming.
 pub(super) struct Maintenance {
@@ -142,9 +143,10 @@ impl Drop for Maintenance {
 
 impl Agenda {
     fn add(&mut self, garbage: Garbage) {
-        let dropped = self.garbage.iter_mut().find(|other| other.is_dropped_only());
-        match dropped.filter(|_| garbage.is_dropped_only()) {
-            Some(Garbage { ids, .. }) => {
+        let find_dropped = || self.garbage.iter().rposition(Garbage::is_dropped_only);
+        match garbage.is_dropped_only().then(find_dropped).flatten() {
+            Some(at) => {
+                let ids = &mut self.garbage[at].ids;
                 *ids = ids.start.min(garbage.ids.start)..ids.end.max(garbage.ids.end);
             }
             None => self.garbage.push_back(garbage),
@@ -157,7 +159,7 @@ impl Work {
         let driver = &self.committer.driver;
         let (mut flush_at, mut backoff) = (now() + FLUSH_INTERVAL, RECLAIM_DELAY);
         let mut agenda = self.agenda.lock();
-        // A failed handle writes nothing more. Its next write, flush or close reports the failure.
+        // A failed handle writes nothing more. Its next write reports the failure.
         while !agenda.closing && driver.check_healthy().is_ok() {
             let (wake_at, woken) =
                 (agenda.reclaim_at.map_or(flush_at, |at| at.min(flush_at)), now());
@@ -176,7 +178,9 @@ impl Work {
                 Ok(Step::NothingToDo) => {}
                 Ok(Step::Advanced) => agenda.reclaim_at = Some(woken),
                 Ok(Step::Finished) => {
-                    (agenda.reclaim_at, backoff) = (Some(now() + RECLAIM_DELAY), RECLAIM_DELAY);
+                    let gathers = agenda.garbage.iter().all(Garbage::is_dropped_only);
+                    agenda.reclaim_at = Some(if gathers { now() + RECLAIM_DELAY } else { woken });
+                    backoff = RECLAIM_DELAY;
                 }
                 Err(_) => {
                     backoff = LONGEST_BACKOFF.min(backoff * 2);

@@ -84,55 +84,61 @@ impl Store {
         WriterLock::try_take(&self.queue)
     }
 
-    /// Commits a transaction, and returns it with its outcome.
+    /// Commits a transaction, and returns it with its outcome. It lets go of `writer_lock`, or
+    /// without one queues for it, and may then share a group with others.
     ///
-    /// Without `writer_lock` it queues for that, and may share a group with others. The leader's
-    /// `observe` is given the event of each member, in order, with the writer lock still held. So
-    /// it must neither block nor run foreign code.
-    pub(crate) fn commit(
+    /// The leader of a group gives each member's event to an observer, in order and under the writer
+    /// lock. So an observer may run foreign code only as it is dropped, when no lock is held.
+    pub(crate) fn commit<O: FnMut(Event<'_>)>(
         &self,
         mut request: Box<Request>,
-        writer_lock: Option<&WriterLock>,
-        mut observe: impl FnMut(Event<'_>),
+        writer_lock: Option<WriterLock>,
+        new_observer: impl Fn() -> O,
     ) -> Box<Request> {
-        if let Err(error) = self.prepare(&request) {
+        let needs_flushing = request.durability == Durability::Relaxed
+            && self.capabilities.storage != Storage::Memory;
+        if needs_flushing && let Err(error) = self.maintenance.start() {
             request.outcome = Some(Err(error));
             return request;
         }
+        let (progress, mut observer) = (self.maintenance.progress(), new_observer());
+        request = self.submit(request, writer_lock.is_some(), &mut observer);
+        if let Some(Err(Error::Full { .. })) = request.outcome {
+            // Others of the group may have been stored, and their watchers must not wait. A holder
+            // of the writer lock was alone, so its observer has nothing to run.
+            observer = new_observer();
+            if self.maintenance.make_room(progress, &request.cancel) {
+                request.outcome = None;
+                request = self.submit(request, writer_lock.is_some(), &mut observer);
+            }
+        }
+        drop(writer_lock);
+        drop(observer);
+        request
+    }
+
+    fn submit(
+        &self,
+        mut request: Box<Request>,
+        holds_writer_lock: bool,
+        observer: &mut impl FnMut(Event<'_>),
+    ) -> Box<Request> {
         let mut commit_group = |group: &mut [Box<Request>]| {
             self.committer.commit_group(group);
             for event in group.iter_mut().filter_map(|request| request.event()) {
                 if let Some(Receipt { dropped: Some(ids), .. }) = event.receipt {
                     self.maintenance.reclaim(Garbage::dropped(ids.clone()));
                 }
-                observe(event);
+                observer(event);
             }
         };
-        let mut attempt = |mut request: Box<Request>| {
-            request.outcome = None;
-            if writer_lock.is_some() {
-                commit_group(std::slice::from_mut(&mut request));
-                return request;
-            }
-            let bytes = self.limits.transaction_bytes.min(MAX_GROUP_BYTES);
-            let room = Usage { bytes, writes: self.limits.transaction_writes };
-            self.queue.submit(request, room, &mut commit_group)
-        };
-        let progress = self.maintenance.progress();
-        let request = attempt(request);
-        let is_full = matches!(request.outcome, Some(Err(Error::Full { .. })));
-        if is_full && self.maintenance.make_room(progress, &request.cancel) {
-            return attempt(request);
+        if holds_writer_lock {
+            commit_group(std::slice::from_mut(&mut request));
+            return request;
         }
-        request
-    }
-
-    fn prepare(&self, request: &Request) -> Result<()> {
-        if request.durability == Durability::Relaxed && self.capabilities.storage != Storage::Memory
-        {
-            self.maintenance.start()?;
-        }
-        Ok(())
+        let bytes = self.limits.transaction_bytes.min(MAX_GROUP_BYTES);
+        let room = Usage { bytes, writes: self.limits.transaction_writes };
+        self.queue.submit(request, room, commit_group)
     }
 
     /// Commits a transaction that wrote nothing, and gives it the latest sequence number.

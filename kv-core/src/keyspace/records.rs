@@ -14,7 +14,8 @@ pub(crate) const VERSION: u32 = 1;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Header {
     pub(crate) next_id: u64,
-    /// No commit has had a higher sequence number.
+    /// With one writer, no commit has had a higher sequence number. With many, the numbers count up
+    /// from here.
     pub(crate) sequence_ceiling: u64,
 }
 

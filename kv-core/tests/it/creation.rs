@@ -77,6 +77,26 @@ fn every_file_is_synced(#[values("data", "blocks.db", "LOCK", "locks/clock")] na
 }
 
 #[test]
+#[cfg(feature = "system-tests")]
+fn directories_that_the_caller_has_just_made_are_synced() -> Result<()> {
+    if let Some(path) = env::var_os(PROBED) {
+        return filling(|_| ()).open(path)?.close();
+    }
+    let root = tempfile::tempdir().unwrap();
+    let root = root.path().canonicalize()?;
+    fs::create_dir_all(root.join("new/db"))?;
+    let mut strace = Command::new("strace");
+    strace.args(["-f", "-y", "-e", "trace=fsync"]).arg(env::current_exe()?);
+    strace.args(["--exact", std::thread::current().name().unwrap()]);
+    let trace =
+        String::from_utf8(strace.env(PROBED, root.join("new/db")).output()?.stderr).unwrap();
+    for parent in [root.join("new"), root] {
+        assert!(trace.contains(&format!("<{}>", parent.display())), "{trace}");
+    }
+    Ok(())
+}
+
+#[test]
 fn an_engine_keeps_its_locks() -> Result<()> {
     if let Some(path) = env::var_os(PROBED) {
         let file = File::options().write(true).open(path).unwrap();

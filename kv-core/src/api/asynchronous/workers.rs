@@ -16,6 +16,7 @@ use std::{
 };
 
 use futures_lite::future::yield_now;
+use parking_lot::Mutex;
 
 use super::{lender::Lender, offload::job};
 use crate::{Error, Result, api::open::Unfinished};
@@ -26,6 +27,11 @@ const IDLE_TIMEOUT: Duration = Duration::from_secs(10);
 const TASK_SPIN: Duration = Duration::from_micros(50);
 /// How long a worker spins for its next job. It covers the time that a sleeping task takes to wake.
 const WORKER_SPIN: Duration = Duration::from_micros(100);
+/// A spin that ends this late shows that other threads want the core. All spinning then pauses, for
+/// long enough that overruns take only a small share of the time.
+const LONG_OVERRUN: Duration = Duration::from_micros(500);
+const PAUSE_PER_OVERRUN: u32 = 20;
+const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 /// A task whose results are always ready would starve the others, so one job in this many yields.
 const JOBS_PER_YIELD: u32 = 32;
 
@@ -126,11 +132,20 @@ fn serve(receiver: Receiver<Message>, mailbox: Arc<SyncSender<Message>>) {
     }
 }
 
-/// Calls `poll` until it returns something, or until `end`.
+/// Calls `poll` until it returns something, or until `end`. It does not if the cores are busy.
 fn spin<T>(end: Instant, mut poll: impl FnMut() -> Option<T>) -> Option<T> {
+    static PAUSED_UNTIL: Mutex<Option<Instant>> = Mutex::new(None);
+    if PAUSED_UNTIL.lock().is_some_and(|until| end < until) {
+        return None;
+    }
     loop {
-        let found = poll();
-        if found.is_some() || Instant::now() >= end {
+        let (found, now) = (poll(), Instant::now());
+        // Beside a busy thread, one yield gives away a whole time slice.
+        let overrun = now.saturating_duration_since(end);
+        if overrun > LONG_OVERRUN {
+            *PAUSED_UNTIL.lock() = Some(now + LONGEST_PAUSE.min(overrun * PAUSE_PER_OVERRUN));
+        }
+        if found.is_some() || now >= end {
             return found;
         }
         // The scheduler often puts both threads on one core, where the other must get to run.

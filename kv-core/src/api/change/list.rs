@@ -113,7 +113,8 @@ impl<'a> Changes<'a> {
         }
         let dropped = replaced().filter(|index| self.existed[*index] && !is_renamed[*index]);
         let mut moves: Vec<_> = dropped.map(|from| Move { from, to: None }).collect();
-        // The transaction's last rename freed a name that no stored bucket ends up under.
+        // A cycle of renames needs a free name to pass through. There always is one that no stored
+        // bucket ends up under: the name that the transaction's last rename gave up.
         let spare = replaced().find(|index| awaited[*index].is_none());
 
         // Filling a free name frees another, and so on along a chain.

@@ -1,8 +1,10 @@
 //! What closing a database waits for.
 
-use std::{cell::RefCell, sync::Arc};
+use std::sync::Arc;
 
 use parking_lot::{Condvar, Mutex};
+
+use crate::base::Scope;
 
 /// Counts the work that may still hold a database's engine though its user has let go: calls of
 /// `close`, and whatever async code has dropped.
@@ -11,11 +13,6 @@ pub(crate) struct Unfinished {
     /// No other lock is taken while this one is held.
     count: Mutex<usize>,
     fell: Condvar,
-}
-
-thread_local! {
-    /// The addresses of the counts that the work on this thread's stack is, or may become, part of.
-    static ENTERED: RefCell<Vec<usize>> = const { RefCell::new(Vec::new()) };
 }
 
 impl Unfinished {
@@ -32,17 +29,12 @@ impl Unfinished {
 
     /// Marks this thread as doing work that closing may wait for, until the scope is dropped.
     pub(crate) fn enter(&self) -> Scope {
-        let _ = ENTERED.try_with(|entered| entered.borrow_mut().push(self.address()));
-        Scope(())
+        Scope::enter(self)
     }
 
     /// Whether this thread is inside [`enter`](Self::enter), where it would wait for itself.
     pub(crate) fn is_entered(&self) -> bool {
-        ENTERED.try_with(|entered| entered.borrow().contains(&self.address())) == Ok(true)
-    }
-
-    fn address(&self) -> usize {
-        std::ptr::from_ref(self).addr()
+        Scope::is_inside(self)
     }
 }
 
@@ -52,13 +44,5 @@ impl Drop for Ticket {
     fn drop(&mut self) {
         *self.0.count.lock() -= 1;
         self.0.fell.notify_all();
-    }
-}
-
-pub(crate) struct Scope(());
-
-impl Drop for Scope {
-    fn drop(&mut self) {
-        let _ = ENTERED.try_with(|entered| entered.borrow_mut().pop());
     }
 }

@@ -215,7 +215,12 @@ fn create_durably(path: &Path) -> io::Result<()> {
     let path = std::path::absolute(path)?;
     let missing = path.ancestors().take_while(|ancestor| !ancestor.exists()).count();
     fs::create_dir_all(&path)?;
-    path.ancestors().skip(1).take(missing).try_for_each(sync)
+    let mut parents = path.ancestors().skip(1).map(sync);
+    parents.by_ref().take(missing).collect::<io::Result<()>>()?;
+    // The others may be just as new, made by the caller or before a crash. One that cannot be
+    // synced is not ours.
+    parents.for_each(drop);
+    Ok(())
 }
 
 fn sync(path: &Path) -> io::Result<()> {

@@ -49,7 +49,9 @@ impl Pager {
         let (bucket, frozen) = (tx.bucket(&query.bucket), Arc::new(()));
         bucket.check()?;
         query.selection.settle()?;
-        tx.buffer.iter().for_each(|buffer| buffer.freeze(bucket.slot(), &frozen));
+        if let Some(buffer) = &tx.buffer {
+            buffer.freeze(bucket.slot(), &frozen);
+        }
         let hints = ScanHints { prefetch: query.selection.prefetch, ..ScanHints::default() };
         Ok(Self { sizer: PageSizer::new(PAGE_SIZES, hints), query, frozen })
     }

@@ -3,8 +3,8 @@ use std::{fmt, ops::Deref, sync::Arc};
 use super::{Parameters, ReadTx, Savepoint};
 use crate::{
     BucketMut, Change, Durability, Error, Result,
-    api::{change::Changes, hooks::Hooks, watch::Wakeups},
-    commit::{Buffer, Event, Request, WriterLock},
+    api::{change::Changes, hooks::Hooks},
+    commit::{Buffer, Request, WriterLock},
     keyspace::{Base, Edit},
 };
 
@@ -66,7 +66,7 @@ impl WriteTx {
     /// Removes a bucket with its keys and metadata, and returns whether it existed.
     ///
     /// The commit takes constant time. The keys are then deleted in the background, in steps between
-    /// which other writers run. A commit that needs their room finishes that first, as does closing.
+    /// which other writers run. Closing finishes that, as does a commit that gets [`Error::Full`].
     pub fn drop_bucket(&self, name: impl AsRef<[u8]>) -> Result<bool> {
         let bucket = self.bucket(name);
         let existed = bucket.exists()?;
@@ -112,7 +112,8 @@ impl WriteTx {
         let edits = self.buffer().edits();
         let existed = |edit: &Edit<'_>| {
             let id = || self.bucket_id(self.reader()?.0.view(), edit.slot);
-            // Dropping and renaming have made this lookup before, so it is answered from memory.
+            // Drops and renames have made this lookup before. If it fails for `create_bucket`, the
+            // bucket is listed as created, which is harmless to replay.
             Changes::depend_on_existence(edit) && matches!(id(), Ok(Some(_)))
         };
         let existed: Vec<_> = edits.iter().map(existed).collect();
@@ -163,7 +164,7 @@ impl WriteTx {
             outcome: None,
         });
 
-        let (store, mut wakeups) = (&self.tx.store, Wakeups::default());
+        let store = &self.tx.store;
         // Sorting happens here, before the wait, so that concurrent writers do it side by side.
         if request.buffer.seal().is_empty() {
             // Reads of one snapshot were all true at once, so alone they need no check.
@@ -175,14 +176,12 @@ impl WriteTx {
             if self.writer_lock.is_none() {
                 store.check_writable()?;
             }
-            let notify = |event: Event<'_>| store.watchers.notify(event, &mut wakeups);
-            request = store.commit(request, self.writer_lock.as_ref(), notify);
+            request = store.commit(request, self.writer_lock.take(), || store.watchers.observer());
         }
 
-        // Wakers and hooks are foreign code, so every lock is let go first.
+        // Hooks are foreign code, so the writer lock is let go first.
         self.writer_lock = None;
         request.registration = None;
-        drop(wakeups);
         let outcome = request.sequence();
         if let Some(event) = request.event()
             && let Some(hooks) = self.hooks.take()

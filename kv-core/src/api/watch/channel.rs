@@ -116,7 +116,7 @@ impl Channel {
 
 /// Tasks to wake. Dropping this wakes them, so drop it once no lock is held.
 #[derive(Default)]
-pub(crate) struct Wakeups(Vec<Waker>);
+pub(super) struct Wakeups(Vec<Waker>);
 
 impl Drop for Wakeups {
     fn drop(&mut self) {

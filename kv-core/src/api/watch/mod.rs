@@ -9,8 +9,11 @@ use std::{
     time::{Duration, Instant},
 };
 
-use self::{channel::Channel, registry::Subscription};
-pub(super) use self::{channel::Wakeups, registry::Watchers};
+pub(super) use self::registry::Watchers;
+use self::{
+    channel::{Channel, Wakeups},
+    registry::Subscription,
+};
 use crate::{Commit, Database, Error, Result, base::check_len};
 
 const DEFAULT_CAPACITY: usize = 16 << 20;

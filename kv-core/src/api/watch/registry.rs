@@ -56,9 +56,15 @@ impl Watchers {
         Subscription { registry, bucket: bucket.into(), prefix: prefix.into(), number }
     }
 
+    /// Returns what is to be given the events of commits. Dropping it wakes the watchers' tasks.
+    pub(crate) fn observer(&self) -> impl FnMut(Event<'_>) {
+        let mut wakeups = Wakeups::default();
+        move |event| self.notify(event, &mut wakeups)
+    }
+
     /// Sends each watcher its part of a commit. The caller holds the writer lock, which keeps the
     /// commits in order.
-    pub(crate) fn notify(&self, event: Event<'_>, wakeups: &mut Wakeups) {
+    fn notify(&self, event: Event<'_>, wakeups: &mut Wakeups) {
         let Event { slots, edits, receipt } = event;
         let registry = self.0.lock();
         if registry.buckets.is_empty() {
