@@ -13,7 +13,7 @@ const BATCH: u32 = 500;
 /// Runs `body` on each engine, in a process that may not write a file past the limit.
 fn with_little_room(body: fn(&dyn Fn() -> Result<Database>) -> Result<()>) -> Result<()> {
     if env::var_os(IN_CHILD).is_none() {
-        let test = std::thread::current().name().unwrap().to_owned();
+        let test = std::thread::current().name().expect("a test names its thread").to_owned();
         let script = format!("trap '' XFSZ; ulimit -f {LIMIT_KIB}; exec \"$0\" --exact {test}");
         let mut child = Command::new("bash");
         let output =

@@ -2,8 +2,6 @@
 //!
 //! A schedule in which some thread never wakes fails as a deadlock.
 
-#![expect(clippy::unwrap_used, reason = "a test fails by panicking")]
-
 mod disk;
 mod flushing;
 mod queue;

@@ -1,7 +1,5 @@
 //! `parking_lot`'s interface over shuttle's scheduler, with a clock that only the schedule moves.
 
-#![expect(clippy::unwrap_used, reason = "a poisoned lock means that the test has failed")]
-
 use std::{
     cell::Cell,
     ops::{Deref, DerefMut},
