@@ -224,7 +224,6 @@ macro_rules! __cases {
                 each_transaction_chooses_its_durability,
                 flush_close_and_drop_reach_the_engine,
                 close_reports_a_failed_flush,
-                a_failed_flush_never_says_to_try_again,
                 a_sync_commit_with_nothing_to_do_still_syncs_earlier_ones,
                 a_sync_commit_syncs_a_relaxed_one_that_it_saw_in_flight,
                 sequence_numbers_can_continue_anothers,
@@ -236,6 +235,7 @@ macro_rules! __cases {
                 sequence_numbers_grow_across_reopening,
                 an_unknown_outcome_stops_writes_until_reopening,
                 a_failed_flush_stops_writes_until_reopening,
+                a_failed_flush_never_says_to_try_again,
             ]
             Directory: [
                 a_sync_commit_syncs_what_a_crashed_handle_left,

@@ -44,6 +44,8 @@ pub(crate) fn it_counts_buckets_keys_and_bytes(Sides { writer, reader }: &Sides)
     fill(writer, "dropped", 0..200)?;
     store(writer, "fruit", "fig=ripe")?;
     writer.update(|tx| tx.create_bucket("empty").and(tx.drop_bucket("dropped")))?;
+    // A read-only client cannot finish the reclaiming itself.
+    writer.check()?;
     assert_eq!(counts()?, (3, 1001, 8007, 0));
     Ok(())
 }
