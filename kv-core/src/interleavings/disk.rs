@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use super::linger;
 use crate::{
     Database, Durability, Result,
-    base::sync::{Mutex, thread::yield_now},
+    base::sync::Mutex,
     engine::{
         Backend, Batch, Capabilities, Engine, MemoryEngine, OpenOptions, Sharing, Snapshot, Storage,
     },
@@ -62,8 +63,8 @@ impl Backend for Disk {
 
 impl Engine for Disk {
     fn snapshot(&self) -> Result<Box<dyn Snapshot>> {
-        yield_now();
-        self.0.engine.snapshot().inspect(|_| yield_now())
+        linger();
+        self.0.engine.snapshot().inspect(|_| linger())
     }
 
     fn commit(&self, batch: &Batch<'_>, durability: Durability) -> Result<()> {
@@ -75,7 +76,9 @@ impl Engine for Disk {
         if durability == Durability::Sync {
             self.sync(count);
         }
+        linger();
         self.0.engine.commit(batch, durability)?;
+        linger();
         let mut state = self.0.state.lock();
         (state.returned, state.is_committing) = (count, false);
         Ok(())

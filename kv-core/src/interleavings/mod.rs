@@ -7,6 +7,8 @@ mod flushing;
 mod queue;
 mod snapshots;
 
+use shuttle::rand::Rng;
+
 use crate::{
     Database, Result,
     base::sync::{explore, thread},
@@ -20,8 +22,18 @@ fn spawn<T: Send + 'static>(
     work: impl FnOnce(&Database) -> Result<T> + Send + 'static,
 ) -> impl FnOnce() -> T + 'static {
     let db = db.clone();
-    let thread = thread::spawn(move || work(&db));
+    let thread = thread::spawn(move || {
+        linger();
+        work(&db)
+    });
     move || thread.join().unwrap().unwrap()
+}
+
+/// Takes no time, a little or much. The faults that matter need one thread to stall at the right
+/// place while another does a whole transaction, which a uniform choice of steps hardly ever gives.
+fn linger() {
+    let steps = [0, 0, 8, 100][shuttle::rand::thread_rng().gen_range(0..4)];
+    (0..steps).for_each(|_| thread::yield_now());
 }
 
 /// Reads the one-byte counter under `key`.

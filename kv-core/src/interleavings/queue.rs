@@ -1,6 +1,6 @@
 //! The writer queue.
 
-use super::{SCHEDULES, count, disk::Disk, explore, increment, spawn};
+use super::{SCHEDULES, count, disk::Disk, explore, increment, linger, spawn};
 use crate::{CancelToken, Error, WatchEvent};
 
 #[test]
@@ -60,6 +60,7 @@ fn a_cancelled_waiter_stores_nothing_and_strands_nobody() {
             token.cancel();
             Ok(())
         });
+        linger();
         drop(holder);
         let stored: u8 = cancellable.into_iter().map(|join| join()).sum();
         patient();
