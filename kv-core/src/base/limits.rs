@@ -97,10 +97,5 @@ pub(crate) const ENTRY_OVERHEAD: usize = 32;
 
 #[inline]
 pub(crate) fn check_len(what: &'static str, bytes: &[u8], limit: usize) -> Result<()> {
-    check_size(what, bytes.len() as u64, limit as u64)
-}
-
-#[inline]
-pub(crate) fn check_size(what: &'static str, size: u64, limit: u64) -> Result<()> {
-    Limits::check(what, size, limit)
+    Limits::check(what, bytes.len(), limit)
 }

@@ -15,8 +15,8 @@ mod value;
 
 pub(crate) use self::{
     cancel::Cancel,
-    limits::{ENTRY_OVERHEAD, check_len, check_size},
-    panics::catching_panics,
+    limits::{ENTRY_OVERHEAD, check_len},
+    panics::{catching_panics, wake},
     scope::Scope,
     span::{
         Bytes, EVERYTHING, INFINITY, Span, is_infinite, next_prefix_in_place, prefix_end, successor,

@@ -7,7 +7,7 @@ use super::{
     bucket_reads::{KeyRead, ReadIndex},
 };
 use crate::{
-    base::{ENTRY_OVERHEAD, KeyRange, Result, Span, check_size},
+    base::{ENTRY_OVERHEAD, KeyRange, Limits, Result, Span},
     keyspace::Slots,
 };
 
@@ -69,7 +69,7 @@ impl ReadSet {
 
     fn bytes_with(&self, more: usize, limit: u64) -> Result<u64> {
         let bytes = self.bytes + (more + ENTRY_OVERHEAD) as u64;
-        check_size("the transaction's set of watched reads", bytes, limit).map(|()| bytes)
+        Limits::check("the transaction's set of watched reads", bytes, limit).map(|()| bytes)
     }
 
     pub(super) fn oldest(&self) -> Option<u64> {

@@ -2,7 +2,7 @@
 
 use super::{BucketKey, Prefix, Rows, TOP_LEVEL, weight};
 use crate::{
-    base::{Error, Estimate, INFINITY, Result, check_size},
+    base::{Error, Estimate, INFINITY, Limits, Result},
     engine::{Direction, KeyRange, ScanHints, Snapshot},
 };
 
@@ -25,7 +25,7 @@ pub(crate) fn estimate_stored<S: Snapshot + ?Sized>(
         return Err(Error::invalid_input("only a range within a bucket can be estimated"));
     };
     let prefix = Prefix::bucket(id, 0);
-    check_size("bound", longest as u64, (prefix.bytes().len() + INFINITY.len()) as u64)?;
+    Limits::check("bound", longest, prefix.bytes().len() + INFINITY.len())?;
     let range = KeyRange { start, end: range.end.strip_prefix(prefix.bytes()).unwrap_or(INFINITY) };
     estimate_from_levels(|level, mut hints| {
         hints.no_values = level == 0;

@@ -7,18 +7,13 @@ use std::{
     collections::BTreeMap,
     future::poll_fn,
     ops::{Deref, DerefMut},
-    panic::{AssertUnwindSafe, catch_unwind},
     sync::Arc,
     task::{Poll, Waker},
 };
 
 use parking_lot::Mutex;
 
-/// Wakes a task, and returns `false` if its waker panicked. The panic has been reported by then,
-/// and is no fault of the calling thread.
-pub(super) fn wake(waker: Waker) -> bool {
-    catch_unwind(AssertUnwindSafe(|| waker.wake())).is_ok()
-}
+use crate::base::wake;
 
 /// No other lock is taken under its mutex, and no waker is cloned, called or dropped there.
 #[derive(Debug)]

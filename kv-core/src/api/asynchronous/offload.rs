@@ -14,10 +14,10 @@ use std::{
 
 use parking_lot::Mutex;
 
-use super::lender::wake;
 use crate::{
     CancelToken, Error, Result,
     api::open::{Ticket, Unfinished},
+    base::wake,
 };
 
 /// Where a job leaves its outcome.

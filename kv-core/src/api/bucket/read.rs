@@ -3,7 +3,7 @@ use std::fmt;
 use super::Stored;
 use crate::{
     Query, ReadTx, Result, Value,
-    base::{check_len, check_size},
+    base::{Limits, check_len},
     conflict::BucketReads,
     engine::Snapshot,
     keyspace::{Base, CatalogEntry, Prefix, Shape},
@@ -214,7 +214,7 @@ impl<'tx> Bucket<'tx> {
 
     #[inline]
     pub(super) fn check_name(&self, limit: usize) -> Result<()> {
-        check_size("bucket name", self.name_len as u64, limit as u64)
+        Limits::check("bucket name", self.name_len, limit)
     }
 
     #[inline]

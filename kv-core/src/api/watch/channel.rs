@@ -1,16 +1,11 @@
 //! One watcher's bounded queue.
 
-use std::{
-    collections::VecDeque,
-    panic::{AssertUnwindSafe, catch_unwind},
-    task::Waker,
-    time::Instant,
-};
+use std::{collections::VecDeque, task::Waker, time::Instant};
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use super::WatchEvent;
-use crate::{Commit, Error, Result};
+use crate::{Commit, Error, Result, base::wake};
 
 pub(super) struct Channel {
     capacity: usize,
@@ -122,7 +117,7 @@ impl Drop for Wakeups {
     fn drop(&mut self) {
         for waker in self.0.drain(..) {
             // A waker's panic belongs to its watcher. The commit stands, and the others must wake.
-            let _ = catch_unwind(AssertUnwindSafe(|| waker.wake()));
+            wake(waker);
         }
     }
 }

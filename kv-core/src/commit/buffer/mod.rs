@@ -19,7 +19,7 @@ use savepoints::Savepoints;
 pub(crate) use writes::Writes;
 
 use crate::{
-    base::{ENTRY_OVERHEAD, INFINITY, Limits, Result, check_size, is_infinite},
+    base::{ENTRY_OVERHEAD, INFINITY, Limits, Result, is_infinite},
     engine::{KeyRange, Write},
     keyspace::{Base, Edit, Shape},
 };
@@ -37,8 +37,8 @@ impl Usage {
     pub(crate) fn plus(self, bytes: usize, limits: &Limits) -> Result<Self> {
         let bytes = self.bytes + (bytes + ENTRY_OVERHEAD) as u64;
         let writes = self.writes + 1;
-        check_size("the transaction", bytes, limits.transaction_bytes)?;
-        check_size("the transaction's number of writes", writes, limits.transaction_writes)?;
+        Limits::check("the transaction", bytes, limits.transaction_bytes)?;
+        Limits::check("the transaction's number of writes", writes, limits.transaction_writes)?;
         Ok(Self { bytes, writes })
     }
 }
