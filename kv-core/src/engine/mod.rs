@@ -11,12 +11,14 @@
 //! |---|---|
 //! | Scan an engine that answers in pages | [`PagedScan`] |
 //! | Change a few calls of another engine | [`EngineWrapper`], [`SnapshotWrapper`], [`wrap`] |
+//! | Let users delete on a full disk | [`Batch::frees_room`], [`hold_room`] |
 
 mod backend;
 mod batch;
 pub(crate) mod memory;
 mod overlay;
 mod paged;
+mod room;
 mod snapshot;
 mod sort;
 mod wrapper;
@@ -28,6 +30,7 @@ pub use self::{
     batch::{Batch, Condition, Write},
     overlay::Overlay,
     paged::{Page, PageRequest, PageSizes, PageSource, PagedScan, owned_pages},
+    room::{file_size_limit, hold_room},
     snapshot::{Scan, ScanHints, Snapshot},
     wrapper::{CommitRequest, EngineWrapper, SnapshotWrapper, wrap},
 };

@@ -3,7 +3,7 @@
 use super::TOP_LEVEL;
 use crate::{
     base::{Bytes, is_infinite, next_prefix_in_place},
-    engine::{KeyRange, MAX_KEY},
+    engine::{Batch, KeyRange, MAX_KEY},
 };
 
 pub(crate) const HEADER_KEY: &[u8] = &[0x00];
@@ -143,6 +143,35 @@ pub fn partition_of(key: &[u8]) -> Option<&[u8]> {
         Some(BucketKey { level: 0, key: rest, .. }) => Some(&key[..key.len() - rest.len()]),
         Some(_) => None,
         None => key.get(..1),
+    }
+}
+
+impl Batch<'_> {
+    /// Whether the batch must pass on a full disk, and so may use room that was held back.
+    ///
+    /// Such a batch deletes, and puts no more than a counter or two. So do dropping a bucket and the
+    /// steps that reclaim it.
+    ///
+    /// ```
+    /// use kv_core::engine::{Batch, Write};
+    ///
+    /// assert!(Batch::new(&[], &[Write { key: b"fig", value: None }]).frees_room());
+    /// assert!(!Batch::new(&[], &[Write { key: b"fig", value: Some(b"ripe") }]).frees_room());
+    /// ```
+    pub fn frees_room(&self) -> bool {
+        const MOST_PUT_BYTES: usize = 256;
+        let (mut deletes, mut put_bytes) = (!self.deleted_ranges.is_empty(), 0);
+        for write in self.writes {
+            match write.value {
+                None => deletes = true,
+                Some(_) if write.key == HEADER_KEY || write.key.starts_with(&[UNLISTED_TAG]) => {}
+                Some(value) => put_bytes += write.key.len() + value.len(),
+            }
+            if put_bytes > MOST_PUT_BYTES {
+                return false;
+            }
+        }
+        deletes || put_bytes == 0
     }
 }
 
