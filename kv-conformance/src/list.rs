@@ -468,6 +468,11 @@ macro_rules! __cases {
                 creating_opening_or_closing_without_room_harms_nothing,
                 a_read_only_directory_refuses_writers_and_is_unharmed,
                 opening_and_closing_leaks_no_thread_or_descriptor,
+                a_forked_child_leaves_its_parents_database_alone,
+                removing_the_lock_file_lets_no_second_writer_in,
+                a_lock_file_that_cannot_be_used_locks_nobody_out,
+                closing_reports_that_the_directory_was_removed,
+                a_spawned_program_inherits_no_file,
             ]
         }
     } };

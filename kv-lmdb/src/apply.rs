@@ -2,7 +2,7 @@
 
 use heed::types::Bytes;
 use heed::{PutFlags, RwTxn};
-use kv_core::engine::{Batch, KeyRange, Write};
+use kv_core::engine::{KeyRange, Write};
 
 use crate::environment::Tree;
 use crate::prefetch;
@@ -10,16 +10,17 @@ use crate::prefetch;
 /// How many puts early a value is fetched into the cache.
 const LOOK_AHEAD: usize = 4;
 
-pub(crate) fn batch(tree: Tree, txn: &mut RwTxn<'_>, batch: &Batch<'_>) -> heed::Result<()> {
-    for &range in batch.deleted_ranges {
-        delete_range(tree, txn, range)?;
-    }
-
+/// Makes a batch's puts and deletes. Returns those that fell among the tree's keys.
+pub(crate) fn writes<'w, 'a>(
+    tree: Tree,
+    txn: &mut RwTxn<'_>,
+    writes: &'w [Write<'a>],
+) -> heed::Result<&'w [Write<'a>]> {
     let inside = match tree.last(txn)? {
-        Some((last, _)) => batch.writes.partition_point(|write| write.key <= last),
+        Some((last, _)) => writes.partition_point(|write| write.key <= last),
         None => 0,
     };
-    let (inside, beyond) = batch.writes.split_at(inside);
+    let (inside, beyond) = writes.split_at(inside);
     for run in inside.chunk_by(|a, b| a.value.is_some() == b.value.is_some()) {
         match run {
             [Write { value: None, .. }, ..] => {
@@ -29,7 +30,7 @@ pub(crate) fn batch(tree: Tree, txn: &mut RwTxn<'_>, batch: &Batch<'_>) -> heed:
         }
     }
     // Appending compares one key and fills pages to the brim. There is nothing there to delete.
-    put_all(tree, txn, beyond, PutFlags::APPEND)
+    put_all(tree, txn, beyond, PutFlags::APPEND).map(|()| inside)
 }
 
 /// Makes the puts among `writes` through one cursor, which searches from the root only when it
@@ -57,7 +58,11 @@ fn put_all(
 }
 
 /// heed's own `delete_range` takes a failed step for an entry.
-fn delete_range(tree: Tree, txn: &mut RwTxn<'_>, range: KeyRange<'_>) -> heed::Result<()> {
+pub(crate) fn delete_range(
+    tree: Tree,
+    txn: &mut RwTxn<'_>,
+    range: KeyRange<'_>,
+) -> heed::Result<()> {
     let mut cursor = tree.range_mut(txn, &range.bounds())?;
     while cursor.next().transpose()?.is_some() {
         #[expect(unsafe_code, reason = "heed's only way to delete through a cursor")]

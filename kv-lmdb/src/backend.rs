@@ -72,8 +72,8 @@ impl Lmdb {
     /// Caps the data file at `bytes`: at least 256 KiB, rounded down to a multiple of 64 KiB. A
     /// commit that needs more fails with [`Error::Full`], and the handle stays usable.
     ///
-    /// Deleting needs room too, as LMDB copies the pages that it changes. Read-only handles ignore
-    /// the cap.
+    /// Part of the cap is kept for deletes, as LMDB copies the pages that it changes. Read-only
+    /// handles ignore the cap.
     pub fn max_size(mut self, bytes: u64) -> Self {
         self.max_size = Some(bytes);
         self

@@ -23,10 +23,6 @@ pub(crate) fn translate(error: impl Into<heed::Error>, action: &str, path: &Path
         heed::Error::Mdb(error @ (MdbError::Panic | MdbError::MapResized)) => {
             Error::needs_recovery(Error::io(context, error))
         }
-        heed::Error::Mdb(MdbError::MapFull) => Error::full(format!(
-            "{} has filled its LMDB map; reopen it with a higher `max_size`, or with none",
-            path.display()
-        )),
         error => Error::io(context, error),
     }
 }
@@ -40,4 +36,15 @@ pub(crate) fn damaged(path: &Path, what: impl std::fmt::Display) -> Error {
 pub(crate) fn readers_full(limit: u32) -> Error {
     let limit = u64::from(limit);
     Error::TooLarge { what: "the number of open transactions", size: limit + 1, limit }
+}
+
+/// LMDB knows a process by a lock at its id, and that lock is taken.
+pub(crate) fn same_process_id(path: &Path) -> Error {
+    let cause = format!(
+        "a process in another PID namespace, such as a container, has it open under this one's \
+         process id, {}; LMDB needs the ids to differ, so share the namespace or start this program \
+         from another process",
+        std::process::id()
+    );
+    Error::io(format!("cannot open {}", path.display()), cause)
 }

@@ -15,13 +15,23 @@ mod error;
 #[cfg(feature = "lmdb")]
 mod file;
 #[cfg(feature = "lmdb")]
+mod lock_file;
+#[cfg(feature = "lmdb")]
+mod map;
+#[cfg(feature = "lmdb")]
 mod prefetch;
+#[cfg(feature = "lmdb")]
+mod room;
 #[cfg(feature = "lmdb")]
 mod sharing;
 #[cfg(feature = "lmdb")]
 mod snapshot;
 #[cfg(feature = "lmdb")]
 mod store;
+#[cfg(feature = "lmdb")]
+mod system;
+#[cfg(feature = "lmdb")]
+mod writer;
 
 #[cfg(feature = "lmdb")]
 pub use backend::{Lmdb, open};

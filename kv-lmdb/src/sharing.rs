@@ -4,6 +4,7 @@
 //! itself for their only user, and wipe the table of readers.
 
 use std::ops::Deref;
+use std::process;
 use std::sync::Arc;
 
 use kv_core::engine::OpenOptions;
@@ -30,7 +31,12 @@ impl Lease {
         let mut open = OPEN.lock();
         close_unused(&mut open);
         let environment = match open.iter().find(|other| other.file.is_same_as(&file)) {
-            Some(other) if other.read_only && options.read_only => Arc::clone(other),
+            // A forked child has its parent's list, and none of its locks.
+            Some(other)
+                if other.read_only && options.read_only && other.process == process::id() =>
+            {
+                Arc::clone(other)
+            }
             Some(_) => return Err(Error::Locked { path: options.database_path().to_owned() }),
             None => {
                 let environment = Arc::new(Environment::open(tuning, options, file, open.len())?);

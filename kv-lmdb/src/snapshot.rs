@@ -6,11 +6,12 @@ use std::path::Path;
 use std::sync::Arc;
 
 use heed::types::Bytes;
-use heed::{RoRange, RoRevRange, RoTxn, WithoutTls};
+use heed::{RoRange, RoRevRange};
 use kv_core::engine::{Direction, KeyRange, Scan, ScanHints, Snapshot};
 use kv_core::{Result, Value};
 use smallvec::SmallVec;
 
+use crate::environment::Reading;
 use crate::error::{damaged, translate};
 use crate::prefetch::{self, Leaves};
 use crate::sharing::Lease;
@@ -19,7 +20,7 @@ type Entry<'a> = (&'a [u8], &'a [u8]);
 type OwnedBound = SmallVec<[u8; 64]>;
 
 pub(crate) struct LmdbSnapshot {
-    txn: RoTxn<'static, WithoutTls>,
+    txn: Reading,
     // Dropped after the transaction, so that it can close the environment.
     lease: Arc<Lease>,
 }
@@ -27,6 +28,10 @@ pub(crate) struct LmdbSnapshot {
 impl LmdbSnapshot {
     pub(crate) fn take(lease: &Arc<Lease>) -> Result<Self> {
         Ok(Self { txn: lease.begin_read()?, lease: Arc::clone(lease) })
+    }
+
+    pub(crate) fn commit_number(&self) -> usize {
+        self.txn.id()
     }
 
     /// Starts a scan that holds what `keep` makes of its far bound.

@@ -1,123 +1,84 @@
 //! The open engine: snapshots, commits and how durable they are.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
-use heed::{EnvFlags, FlagSetMode};
 use kv_core::engine::{Batch, Engine, OpenOptions, Snapshot};
 use kv_core::{Durability, Error, Result};
 use parking_lot::Mutex;
 
-use crate::error::translate;
+use crate::Lmdb;
 use crate::file::DataFile;
 use crate::sharing::Lease;
 use crate::snapshot::LmdbSnapshot;
-use crate::{Lmdb, apply};
+use crate::writer::Writer;
 
-/// How often a writer looks for readers whose process died. Their slots keep pages from reuse.
-const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
+/// LMDB writes a commit's header with `O_DSYNC`, which on Apple's systems leaves it in the drive's
+/// cache.
+const HEADER_NEEDS_SYNC: bool = cfg!(target_vendor = "apple");
+const NO_COMMIT: usize = usize::MAX;
 
 pub(crate) struct Store {
+    /// `None` if the handle is read-only.
+    writer: Option<Mutex<Writer>>,
+    /// The number of the `Sync` commit whose header still needs its sync.
+    unsynced_commit: AtomicUsize,
     lease: Arc<Lease>,
-    /// The flag that a relaxed commit runs under.
-    relaxed_flag: EnvFlags,
-    writer: Mutex<Writer>,
-}
-
-struct Writer {
-    /// What the environment's flags are set for.
-    durability: Durability,
-    last_sweep: Instant,
 }
 
 impl Store {
     pub(crate) fn open(tuning: &Lmdb, options: &OpenOptions) -> Result<Self> {
-        let store = Self {
-            lease: Arc::new(Lease::take(tuning, options)?),
-            relaxed_flag: match tuning.relaxed_may_corrupt {
-                true => EnvFlags::NO_SYNC,
-                false => EnvFlags::NO_META_SYNC,
-            },
-            writer: Mutex::new(Writer { durability: Durability::Sync, last_sweep: Instant::now() }),
-        };
+        let lease = Arc::new(Lease::take(tuning, options)?);
         if tuning.check_on_open {
-            store.check()?;
+            lease.inspect(DataFile::check_pages)?;
         }
-        Ok(store)
+        let writer = (!lease.read_only).then(|| Writer::new(tuning, &lease)).transpose()?;
+        Ok(Self { writer: writer.map(Mutex::new), unsynced_commit: NO_COMMIT.into(), lease })
     }
 
-    fn prepare(&self, writer: &mut Writer, durability: Durability) -> heed::Result<()> {
-        if writer.durability != durability {
-            let mode = match durability {
-                Durability::Relaxed => FlagSetMode::Enable,
-                _ => FlagSetMode::Disable,
-            };
-            #[expect(unsafe_code, reason = "LMDB has no durability per transaction")]
-            // SAFETY: one thread at a time may set flags, and this one holds the writer's lock.
-            unsafe { self.lease.env.set_flags(self.relaxed_flag, mode) }?;
-            writer.durability = durability;
-        }
-        if writer.last_sweep.elapsed() >= SWEEP_INTERVAL {
-            self.lease.env.clear_stale_readers()?;
-            writer.last_sweep = Instant::now();
-        }
-        Ok(())
+    fn sync(&self) -> Result<()> {
+        // Never `Full`: after a failed sync, what is on the disk is unknown.
+        let failed = |error| Error::io(format!("cannot sync {}", self.lease.path.display()), error);
+        self.lease.file.sync().map_err(failed)
     }
 
-    /// Commits the batch, and returns whether it changed anything.
-    fn write(&self, batch: &Batch<'_>) -> heed::Result<bool> {
-        let env = &self.lease.env;
-        let mut txn = env.write_txn()?;
-        let id = txn.id();
-        apply::batch(self.lease.tree, &mut txn, batch)?;
-        txn.commit()?;
-        Ok(env.info().last_txn_id == id)
-    }
-
-    /// Says why a commit failed, and gives back the room that it took.
-    fn diagnose(&self, error: heed::Error) -> Error {
-        let lease = &self.lease;
-        let heed::Error::Io(error) = error else { return translate(error, "write", &lease.path) };
-        // LMDB stops serving readers if it was the header that failed, and only then is the
-        // outcome in doubt.
-        if lease.env.read_txn().is_err() {
-            return Error::io(format!("cannot write {}", lease.path.display()), error);
-        }
-        // A short write, the usual sign of a full disk, is reported as EIO.
-        let cause = lease.file.probe_for_room().err().unwrap_or(error);
-        let pages = lease.env.info().last_page_number as u64 + 1;
-        lease.file.trim(pages * u64::from(lease.env.unnamed_database_stat().page_size));
-        translate(cause, "write", &lease.path)
+    fn check_not_removed(&self) -> Result<()> {
+        self.writer.as_ref().map_or(Ok(()), |_| self.lease.file.check_not_removed())
     }
 }
 
 impl Engine for Store {
     fn snapshot(&self) -> Result<Box<dyn Snapshot>> {
-        Ok(Box::new(LmdbSnapshot::take(&self.lease)?))
+        let snapshot = LmdbSnapshot::take(&self.lease)?;
+        if HEADER_NEEDS_SYNC && snapshot.commit_number() == self.unsynced_commit.load(SeqCst) {
+            self.sync()?;
+        }
+        Ok(Box::new(snapshot))
     }
 
     fn commit(&self, batch: &Batch<'_>, durability: Durability) -> Result<()> {
-        if self.lease.read_only {
-            return Err(Error::ReadOnly);
+        let mut writer = self.writer.as_ref().ok_or(Error::ReadOnly)?.lock();
+        if durability == Durability::Relaxed {
+            return writer.commit(&self.lease, batch, durability, drop).map(drop);
         }
-        let mut writer = self.writer.lock();
-        self.prepare(&mut writer, durability)
-            .map_err(|error| translate(error, "write", &self.lease.path))?;
-        let changed = self.write(batch).map_err(|error| self.diagnose(error))?;
+        self.check_not_removed().map_err(Error::needs_recovery)?;
+        let announce = |number| self.unsynced_commit.store(number, SeqCst);
+        let changed = writer.commit(&self.lease, batch, durability, announce)?;
         // LMDB skips a commit that changes nothing, yet earlier ones must become durable.
-        if !changed && durability != Durability::Relaxed {
-            self.flush()?;
+        if !changed || HEADER_NEEDS_SYNC {
+            self.sync()?;
         }
+        self.unsynced_commit.store(NO_COMMIT, SeqCst);
         Ok(())
     }
 
     fn flush(&self) -> Result<()> {
-        if self.lease.read_only {
-            return Ok(());
-        }
-        // Never `Full`: after a failed sync, what is on the disk is unknown.
-        let failed = |error| Error::io(format!("cannot sync {}", self.lease.path.display()), error);
-        self.lease.file.sync().map_err(failed)
+        self.check_not_removed()?;
+        self.writer.as_ref().map_or(Ok(()), |_| self.sync())
+    }
+
+    fn close(self: Box<Self>) -> Result<()> {
+        self.check_not_removed()
     }
 
     fn check(&self) -> Result<()> {

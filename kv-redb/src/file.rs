@@ -1,13 +1,15 @@
 //! Opening and closing the data file.
 
 use std::fs::File;
-use std::path::{Path, PathBuf};
+use std::io::{self, ErrorKind};
+use std::path::Path;
 use std::sync::Arc;
 
 use kv_core::Result;
-use kv_core::engine::OpenOptions;
+use kv_core::engine::{OpenOptions, check_not_removed};
 use redb::{Builder, Database, ReadOnlyTable, ReadableDatabase, TableDefinition};
 
+use crate::disk::{Disk, Writable};
 use crate::error::{RedbResult, guarded};
 use crate::overlay::Overlay;
 
@@ -26,7 +28,7 @@ pub(crate) const TABLE: TableDefinition<'_, Bytes, Bytes> = TableDefinition::new
 
 /// The data file, and how to open it.
 pub(crate) struct DataFile {
-    file: PathBuf,
+    pub(crate) disk: Arc<Disk>,
     /// The directory that the user opened.
     pub(crate) database: Arc<Path>,
     pub(crate) read_only: bool,
@@ -34,18 +36,32 @@ pub(crate) struct DataFile {
 }
 
 impl DataFile {
-    pub(crate) fn new(options: &OpenOptions) -> Self {
-        Self {
-            file: options.path.join(NAME),
-            database: options.database_path().into(),
+    pub(crate) fn new(options: &OpenOptions) -> Result<Self> {
+        let (database, writes) = (options.database_path(), !options.read_only);
+        let disk = guarded("open", database, || {
+            let mut access = File::options();
+            let file = access
+                .read(true)
+                .write(writes)
+                .create_new(options.create)
+                .open(options.path.join(NAME))?;
+            if !options.create && file.metadata()?.len() == 0 {
+                // redb would take it for a new database.
+                return Err(io::Error::new(ErrorKind::InvalidData, "the data file is empty").into());
+            }
+            Ok(Disk::new(file, writes.then_some(&options.path))?)
+        })?;
+        Ok(Self {
+            disk: Arc::new(disk),
+            database: database.into(),
             read_only: options.read_only,
             cache_size: options.cache_size.unwrap_or(DEFAULT_CACHE_SIZE),
-        }
+        })
     }
 
     pub(crate) fn create(&self) -> Result<Database> {
         guarded("create", &self.database, || {
-            let db = builder(self.cache_size, false).create(&self.file)?;
+            let db = self.open_writable(&builder(self.cache_size, false))?;
             let txn = db.begin_write()?;
             txn.open_table(TABLE)?;
             txn.commit()?;
@@ -58,7 +74,7 @@ impl DataFile {
         let builder = builder(self.cache_size, check);
         let db = guarded("open", &self.database, || match self.read_only {
             true => self.open_unchanged(&builder),
-            false => Ok(builder.open(&self.file)?),
+            false => self.open_writable(&builder),
         })?;
         // Outside the guard above, as closing can panic too, and must not while a panic unwinds.
         match guarded("open", &self.database, || latest(&db).map(drop)) {
@@ -85,7 +101,17 @@ impl DataFile {
     /// redb's own read-only mode refuses a file that is open or was left by a crash. Recovering
     /// one writes a few pages, which stay in memory here.
     fn open_unchanged(&self, builder: &Builder) -> RedbResult<Database> {
-        Ok(builder.create_with_backend(Overlay::new(File::open(&self.file)?)?)?)
+        let overlay =
+            Overlay::new(Arc::clone(&self.disk.backend), self.disk.file.metadata()?.len());
+        Ok(builder.create_with_backend(overlay)?)
+    }
+
+    fn open_writable(&self, builder: &Builder) -> RedbResult<Database> {
+        Ok(builder.create_with_backend(Writable(Arc::clone(&self.disk)))?)
+    }
+
+    pub(crate) fn check_not_removed(&self) -> Result<()> {
+        if self.read_only { Ok(()) } else { check_not_removed(&self.disk.file, &self.database) }
     }
 }
 

@@ -9,6 +9,8 @@ mod apply;
 #[cfg(feature = "redb")]
 mod backend;
 #[cfg(feature = "redb")]
+mod disk;
+#[cfg(feature = "redb")]
 mod error;
 #[cfg(feature = "redb")]
 mod file;

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
-use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::ops::Range;
+use std::sync::Arc;
 
 use parking_lot::RwLock;
 use redb::backends::FileBackend;
@@ -15,7 +15,7 @@ const BLOCK: usize = 4096;
 /// Reads a file, and keeps in memory the blocks that are written. It takes no lock.
 #[derive(Debug)]
 pub(crate) struct Overlay {
-    file: FileBackend,
+    file: Arc<FileBackend>,
     changes: RwLock<Changes>,
 }
 
@@ -29,14 +29,9 @@ struct Changes {
 }
 
 impl Overlay {
-    pub(crate) fn new(file: File) -> io::Result<Self> {
-        let len = file.metadata()?.len();
-        if len == 0 {
-            // redb would take it for a new database.
-            return Err(io::Error::new(ErrorKind::InvalidData, "the data file is empty"));
-        }
+    pub(crate) fn new(file: Arc<FileBackend>, len: u64) -> Self {
         let changes = Changes { len, file_len: len, blocks: BTreeMap::new() };
-        Ok(Self { file: FileBackend::new(file), changes: RwLock::new(changes) })
+        Self { file, changes: RwLock::new(changes) }
     }
 
     fn read_file(&self, file_len: u64, offset: u64, out: &mut [u8]) -> Result<(), BackendError> {
@@ -124,8 +119,9 @@ mod tests {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, &original).unwrap();
 
+        let backend = Arc::new(FileBackend::new(file.reopen().unwrap()));
         for _ in 0..50 {
-            let overlay = Overlay::new(file.reopen().unwrap()).unwrap();
+            let overlay = Overlay::new(Arc::clone(&backend), original.len() as u64);
             let mut model = original.clone();
             for _ in 0..30 {
                 let start = rng.usize(..6 * BLOCK);

@@ -34,7 +34,12 @@ pub(crate) fn in_a_child(cx: &Context, body: impl FnOnce() -> Result<()>) -> Res
     if cx.role().is_some() {
         return body().and_then(|()| report("done"));
     }
-    let output = cx.child("alone")?.output()?;
+    run_child(cx, "alone")
+}
+
+/// Runs a case that calls [`in_a_child`] again in a child with this role, and waits for it.
+pub(crate) fn run_child(cx: &Context, role: &str) -> Result<()> {
+    let output = cx.child(role)?.output()?;
     let last = String::from_utf8_lossy(&output.stdout).lines().rev().find_map(report_in);
     if output.status.success() && last.as_deref() == Some("done") {
         return Ok(());

@@ -145,10 +145,10 @@ pub(crate) fn a_read_only_directory_refuses_writers_and_is_unharmed(cx: &Context
 }
 
 /// Write protection on a directory and all in it. Dropping it lets them be removed again.
-struct Protection(Vec<(PathBuf, fs::Permissions)>);
+pub(super) struct Protection(Vec<(PathBuf, fs::Permissions)>);
 
 impl Protection {
-    fn of(root: &Path) -> Result<Self> {
+    pub(super) fn of(root: &Path) -> Result<Self> {
         let mut protection = Self(Vec::new());
         for path in tree(root)? {
             let mut permissions = fs::metadata(&path)?.permissions();

@@ -1,6 +1,7 @@
 //! The world misbehaves, and each call gives a clear error or the right data.
 
 mod files;
+mod locks;
 mod room;
 mod sharing;
 
@@ -14,7 +15,7 @@ use std::{
 
 use kv_core::{Database, Durability, Result};
 
-pub(crate) use self::{files::*, room::*, sharing::*};
+pub(crate) use self::{files::*, locks::*, room::*, sharing::*};
 use crate::{
     context::Context,
     crash::{ledger::Ledger, process::in_a_child},

@@ -22,3 +22,11 @@ pub(crate) fn give_up_privileges() -> Result<()> {
 pub(crate) fn threads_and_descriptors() -> Result<(usize, usize)> {
     Err(skip("counting threads and descriptors needs Linux"))
 }
+
+pub(crate) fn open_files() -> Result<Vec<std::path::PathBuf>> {
+    Err(skip("listing open files needs Linux"))
+}
+
+pub(crate) fn in_a_fork<T>(_: T, _: impl FnOnce(T)) -> Result<T> {
+    Err(skip("forking needs Linux"))
+}

@@ -6,7 +6,9 @@ mod platform;
 
 use std::path::PathBuf;
 
-pub(crate) use platform::{give_up_privileges, limit_file_size, threads_and_descriptors, trace};
+pub(crate) use platform::{
+    give_up_privileges, in_a_fork, limit_file_size, open_files, threads_and_descriptors, trace,
+};
 
 /// A file's device and inode, which outlast a rename.
 pub(crate) type FileId = (u64, u64);

@@ -13,6 +13,7 @@ use crate::{
         open::{Settings, Unfinished},
         shared::Shared,
     },
+    base::Owner,
     engine::{Backend, Capabilities, MemoryEngine},
     keyspace::Header,
 };
@@ -20,6 +21,9 @@ use crate::{
 /// An open database, on any engine. Clones share it, also between threads.
 ///
 /// It closes when the last clone and the last transaction are gone, or with [`close`](Self::close).
+///
+/// A forked child cannot use its copy, unless the database is in memory: calls fail with
+/// [`Error::NeedsRecovery`], and closing or dropping it does nothing.
 ///
 /// ```
 /// use kv_core::{Database, Value};
@@ -38,6 +42,7 @@ struct Handle {
     store: RwLock<Option<Arc<Shared>>>,
     hooks: RwLock<Option<Arc<Hooks>>>,
     unfinished: Arc<Unfinished>,
+    owner: Owner,
     settings: Settings,
     path: Option<PathBuf>,
 }
@@ -58,9 +63,9 @@ impl Database {
 
     pub(crate) fn new(store: Shared, settings: Settings) -> Self {
         let path = store.directory.as_ref().map(|directory| directory.path().to_owned());
-        let store = RwLock::new(Some(Arc::new(store)));
+        let (owner, store) = (store.owner(), RwLock::new(Some(Arc::new(store))));
         let (hooks, unfinished) = Default::default();
-        Self(Arc::new(Handle { store, hooks, unfinished, settings, path }))
+        Self(Arc::new(Handle { store, hooks, unfinished, owner, settings, path }))
     }
 
     /// Starts choosing a transaction's durability, deadline and other options.
@@ -175,6 +180,7 @@ impl Database {
     ///
     /// # Errors
     /// The engine's, after which the handle refuses writes until it is reopened.
+    /// [`Error::Corrupt`] if the database's directory has been removed.
     pub fn flush(&self) -> Result<()> {
         self.store()?.flush()
     }
@@ -189,6 +195,9 @@ impl Database {
     /// hook that runs for async code, it waits for none of those. If one of those hooks is waiting
     /// for the writer lock, a caller that holds that lock deadlocks.
     pub fn close(self) -> Result<()> {
+        if self.0.owner.is_parent() {
+            return Ok(());
+        }
         let unfinished = &self.0.unfinished;
         let may_wait = !unfinished.is_entered();
         // Counted before the store is taken, so that a call which finds it gone waits for this one.
@@ -242,6 +251,7 @@ impl Database {
 
     #[inline]
     pub(crate) fn store(&self) -> Result<Arc<Shared>> {
+        self.0.owner.check()?;
         self.0.store.read().clone().ok_or(Error::Closed)
     }
 

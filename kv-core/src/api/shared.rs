@@ -4,13 +4,19 @@ use super::{
     open::{Directory, Settings},
     watch::Watchers,
 };
-use crate::{Result, commit::Store, engine::Engine, keyspace::Header};
+use crate::{
+    Result,
+    base::{Owned, Owner},
+    commit::Store,
+    engine::Engine,
+    keyspace::Header,
+};
 
 /// What the clones of a [`Database`](crate::Database) and its transactions share.
 pub(crate) struct Shared {
     // Dropped in this order, so that whoever sees a watcher end can open the database again.
-    store: Store,
-    pub(super) directory: Option<Directory>,
+    store: Owned<Store>,
+    pub(super) directory: Owned<Option<Directory>>,
     pub(super) watchers: Watchers,
 }
 
@@ -23,12 +29,26 @@ impl Shared {
     ) -> Self {
         let &Settings { capabilities, limits, engine_limits, .. } = settings;
         let store = Store::new(engine, header, capabilities, limits, engine_limits);
+        let owner = capabilities.storage.owner();
+        let (store, directory) = (Owned::new(store, owner), Owned::new(directory, owner));
         Self { store, directory, watchers: Watchers::default() }
+    }
+
+    #[inline]
+    pub(super) fn owner(&self) -> Owner {
+        self.store.owner()
+    }
+
+    /// Flushes, and fails if what it flushed to is gone.
+    pub(super) fn flush(&self) -> Result<()> {
+        self.store.flush()?;
+        self.directory.iter().try_for_each(Directory::check_not_removed)
     }
 
     pub(super) fn close(self) -> Result<()> {
         // The other fields are dropped on return.
-        self.store.close()
+        let closed = self.store.into_inner().map_or(Ok(()), Store::close);
+        self.directory.iter().try_for_each(Directory::check_not_removed).and(closed)
     }
 }
 

@@ -4,6 +4,7 @@ mod cancel;
 mod durability;
 mod error;
 mod estimate;
+mod fork;
 pub mod key;
 mod limits;
 mod panics;
@@ -15,6 +16,7 @@ mod value;
 
 pub(crate) use self::{
     cancel::Cancel,
+    fork::{Owned, Owner, inherited},
     limits::{ENTRY_OVERHEAD, check_len},
     panics::{catching_panics, wake},
     scope::Scope,

@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use crate::{
     base::{
-        Durability, Error, Result, catching_panics,
+        Durability, Error, Owner, Result, catching_panics,
         sync::{
             Mutex,
             atomic::{AtomicU64, Ordering::SeqCst},
@@ -20,6 +20,7 @@ const INHERITED: u64 = 1;
 pub(super) struct Driver {
     /// `None` once it is closed.
     engine: Option<Box<dyn Engine>>,
+    owner: Owner,
     /// The first write or flush whose outcome is unknown.
     failure: OnceLock<Error>,
     /// How many relaxed commits have returned, and how many of those are durable.
@@ -36,6 +37,7 @@ impl Driver {
         let may_inherit = capabilities.storage == Storage::Directory && !capabilities.read_only;
         Self {
             engine: Some(engine),
+            owner: capabilities.storage.owner(),
             failure: OnceLock::new(),
             relaxed_commits: AtomicU64::new(INHERITED),
             flushed_commits: AtomicU64::new(if may_inherit { 0 } else { INHERITED }),
@@ -50,6 +52,7 @@ impl Driver {
     }
 
     pub(super) fn check_healthy(&self) -> Result<()> {
+        self.owner.check()?;
         self.failure.get().map_or(Ok(()), |failure| Err(Error::needs_recovery(failure.clone())))
     }
 

@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     base::{
-        Cancel, Error, Result, catching_panics,
+        Cancel, Error, Owned, Owner, Result, catching_panics,
         sync::{
             Condvar, Mutex, MutexGuard,
             atomic::{AtomicU64, Ordering::SeqCst},
@@ -34,7 +34,8 @@ const LONGEST_BACKOFF: Duration = Duration::from_secs(600);
 /// The worker starts when it is first needed. Dropping this ends it, and finishes its reclaiming.
 pub(super) struct Maintenance {
     work: Arc<Work>,
-    thread: Mutex<Option<JoinHandle<()>>>,
+    /// A forked child does not have the thread.
+    thread: Mutex<Option<Owned<JoinHandle<()>>>>,
     storage: Storage,
 }
 
@@ -81,8 +82,9 @@ impl Maintenance {
             let work = Arc::clone(&self.work);
             let started =
                 thread::Builder::new().name("kv-maintenance".into()).spawn(move || work.run());
-            *thread =
-                Some(started.map_err(|it| Error::io("cannot start the maintenance thread", it))?);
+            let started =
+                started.map_err(|it| Error::io("cannot start the maintenance thread", it));
+            *thread = Some(Owned::new(started?, Owner::this_process()));
         }
         Ok(())
     }
@@ -131,7 +133,7 @@ impl Drop for Maintenance {
         self.work.agenda.lock().closing = true;
         self.work.agenda_changed.notify_one();
         let thread = self.thread.lock().take();
-        if let Some(thread) = thread {
+        if let Some(thread) = thread.and_then(Owned::into_inner) {
             let _ = thread.join();
         }
         // A program that only ever runs briefly would otherwise never get its room back.

@@ -1,7 +1,7 @@
 use std::path::{Path, PathBuf};
 
 use super::{Batch, Condition, Snapshot, snapshot::get_owned};
-use crate::base::{Durability, Error, Limits, Result};
+use crate::base::{Durability, Error, Limits, Owner, Result};
 
 /// A kind of engine with its tuning: what [`Database::builder`](crate::Database::builder) takes.
 pub trait Backend: Send + Sync + 'static {
@@ -145,6 +145,13 @@ pub enum Storage {
     Memory,
     /// Behind a network address.
     Service,
+}
+
+impl Storage {
+    /// Returns whose a handle is that this process opens.
+    pub(crate) fn owner(self) -> Owner {
+        if self == Self::Memory { Owner::ANY } else { Owner::this_process() }
+    }
 }
 
 /// Which handles may have one database open at once.

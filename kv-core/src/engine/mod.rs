@@ -11,13 +11,14 @@
 //! |---|---|
 //! | Scan an engine that answers in pages | [`PagedScan`] |
 //! | Change a few calls of another engine | [`EngineWrapper`], [`SnapshotWrapper`], [`wrap`] |
-//! | Let users delete on a full disk | [`Batch::frees_room`], [`hold_room`] |
+//! | Let users delete on a full disk | [`Batch::frees_room`], [`Reserve`] |
 
 mod backend;
 mod batch;
 pub(crate) mod memory;
 mod overlay;
 mod paged;
+mod removal;
 mod room;
 mod snapshot;
 mod sort;
@@ -30,7 +31,8 @@ pub use self::{
     batch::{Batch, Condition, Write},
     overlay::Overlay,
     paged::{Page, PageRequest, PageSizes, PageSource, PagedScan, owned_pages},
-    room::{file_size_limit, hold_room},
+    removal::check_not_removed,
+    room::{Reserve, file_size_limit, hold_room, room_left},
     snapshot::{Scan, ScanHints, Snapshot},
     wrapper::{CommitRequest, EngineWrapper, SnapshotWrapper, wrap},
 };

@@ -7,8 +7,8 @@ use parking_lot::RwLock;
 
 use super::{CatalogEntry, Prefix};
 use crate::{
-    base::{Bytes, Result, sync::Mutex},
-    engine::{Capabilities, Engine, Snapshot, Storage},
+    base::{Bytes, Owned, Owner, Result, Value, inherited, sync::Mutex},
+    engine::{Capabilities, Direction, Engine, KeyRange, Scan, ScanHints, Snapshot, Storage},
 };
 
 const MAX_IDLE_VIEWS: usize = 64;
@@ -48,7 +48,7 @@ impl CatalogCache {
 
 /// A snapshot, with what has been looked up in its catalog.
 pub(crate) struct View {
-    snapshot: Box<dyn Snapshot>,
+    snapshot: Owned<Box<dyn Snapshot>>,
     /// The names that were looked up in this view. Reading them takes no lock.
     known: RefCell<CatalogEntries>,
     /// Shared by the views that show the same version of the catalog.
@@ -62,7 +62,7 @@ pub(crate) struct View {
 impl View {
     #[inline]
     pub(crate) fn snapshot(&self) -> &dyn Snapshot {
-        &*self.snapshot
+        if self.snapshot.owner().is_parent() { &Inherited } else { &**self.snapshot }
     }
 
     /// Looks `name` up in the catalog that this view shows.
@@ -70,12 +70,25 @@ impl View {
         if let Some(cached) = self.catalog.as_ref().and_then(|cache| cache.get(name)) {
             return Ok(cached);
         }
-        let stored = Prefix::CATALOG.with_key(name, |key| self.snapshot.get(key))?;
+        let stored = Prefix::CATALOG.with_key(name, |key| self.snapshot().get(key))?;
         let entry = stored.as_deref().map(CatalogEntry::decode).transpose()?;
         if let Some(cache) = &self.catalog {
             cache.set(name, entry.clone());
         }
         Ok(entry)
+    }
+}
+
+/// Stands for a snapshot in a forked child, whose parent may have ended the real one.
+struct Inherited;
+
+impl Snapshot for Inherited {
+    fn get(&self, _: &[u8]) -> Result<Option<Value<'_>>> {
+        Err(inherited())
+    }
+
+    fn scan(&self, _: KeyRange<'_>, _: Direction, _: ScanHints) -> Result<Box<dyn Scan<'_> + '_>> {
+        Err(inherited())
     }
 }
 
@@ -86,6 +99,7 @@ pub(crate) struct Views {
     /// verified in the request that uses it.
     pub(crate) guesses: CatalogCache,
     is_remote: bool,
+    owner: Owner,
 }
 
 struct State {
@@ -108,6 +122,7 @@ impl Views {
             state: Mutex::new(State { idle: Vec::new(), sequence, generation, catalog }),
             guesses: CatalogCache::default(),
             is_remote: capabilities.storage == Storage::Service,
+            owner: capabilities.storage.owner(),
         }
     }
 
@@ -149,13 +164,14 @@ impl Views {
     /// Takes a snapshot. The lock is not held meanwhile, so the view is given only that part of the
     /// state which was the same before and after.
     fn take_new(&self, engine: &dyn Engine) -> Result<Box<View>> {
+        self.owner.check()?;
         let mut retakes = 0..MAX_RETAKES;
         loop {
             let state = self.state.lock();
             let (sequence, generation, catalog) =
                 (state.sequence, state.generation, state.catalog.clone());
             drop(state);
-            let snapshot = engine.snapshot()?;
+            let snapshot = Owned::new(engine.snapshot()?, self.owner);
             let state = self.state.lock();
             // A snapshot that shows more than `sequence` says would conflict with what it has read.
             if state.sequence == sequence || retakes.next().is_none() {
@@ -171,8 +187,8 @@ impl Views {
 
     #[inline]
     pub(crate) fn give_back(&self, view: Box<View>) {
-        // A snapshot whose engine panicked under it may be in any state.
-        if view.generation.is_some() && !std::thread::panicking() {
+        // A snapshot whose engine panicked under it may be in any state. So may a child's mutex.
+        if view.generation.is_some() && !std::thread::panicking() && !self.owner.is_parent() {
             let mut state = self.state.lock();
             if view.generation == state.generation && state.idle.len() < MAX_IDLE_VIEWS {
                 state.idle.push(view);

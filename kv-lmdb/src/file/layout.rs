@@ -21,9 +21,10 @@ const VERSION: u32 = 1;
 const NODE_OVERFLOWS: u16 = 1;
 
 /// The first two pages are headers.
-pub(super) const FIRST_TREE_PAGE: u64 = 2;
+pub(crate) const FIRST_TREE_PAGE: u64 = 2;
 
 /// What one commit recorded.
+#[derive(PartialEq)]
 pub(crate) struct Header {
     pub(crate) commit: u64,
     pub(super) page_size: u64,
@@ -34,6 +35,7 @@ pub(crate) struct Header {
     pub(super) data: TreeRecord,
 }
 
+#[derive(PartialEq)]
 pub(super) struct TreeRecord {
     pub(super) root: Option<u64>,
     pub(super) depth: u16,

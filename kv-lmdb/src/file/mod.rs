@@ -3,15 +3,15 @@
 mod layout;
 mod verify;
 
-use std::fs::File;
-use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
-use std::path::PathBuf;
+use std::fs::{File, Metadata};
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
 
-use kv_core::engine::OpenOptions;
+use kv_core::engine::{OpenOptions, check_not_removed};
 use kv_core::{Error, Result};
 use parking_lot::Mutex;
 
-pub(crate) use layout::Header;
+pub(crate) use layout::{FIRST_TREE_PAGE, Header};
 
 use crate::error::{damaged, translate};
 
@@ -31,6 +31,17 @@ type Identity = (u64, u64);
 #[cfg(not(unix))]
 type Identity = PathBuf;
 
+#[cfg(unix)]
+pub(crate) fn identity_of(metadata: io::Result<Metadata>, _: &Path) -> io::Result<Identity> {
+    use std::os::unix::fs::MetadataExt;
+    metadata.map(|metadata| (metadata.dev(), metadata.ino()))
+}
+
+#[cfg(not(unix))]
+pub(crate) fn identity_of(metadata: io::Result<Metadata>, path: &Path) -> io::Result<Identity> {
+    metadata.map(|_| path.to_owned())
+}
+
 impl DataFile {
     pub(crate) fn open(options: &OpenOptions) -> Result<Self> {
         let database = options.database_path().to_owned();
@@ -45,13 +56,7 @@ impl DataFile {
             .create_new(options.create)
             .open(&path)
             .map_err(failed)?;
-        #[cfg(unix)]
-        let identity = {
-            use std::os::unix::fs::MetadataExt;
-            file.metadata().map(|metadata| (metadata.dev(), metadata.ino())).map_err(failed)?
-        };
-        #[cfg(not(unix))]
-        let identity = path.clone();
+        let identity = identity_of(file.metadata(), &path).map_err(failed)?;
         Ok(Self { file: Mutex::new(file), identity, database })
     }
 
@@ -84,21 +89,13 @@ impl DataFile {
         self.file.lock().sync_data()
     }
 
-    /// Finds out whether the file can grow. Only the writer may call it, and then
-    /// [`trim`](Self::trim).
-    pub(crate) fn probe_for_room(&self) -> io::Result<()> {
-        let mut file = self.file.lock();
-        file.seek(SeekFrom::End(0))?;
-        file.write_all(&vec![0; 1 << 20])
+    pub(crate) fn check_not_removed(&self) -> Result<()> {
+        check_not_removed(&self.file.lock(), &self.database)
     }
 
-    /// Cuts off what lies past the `len` bytes in use.
-    pub(crate) fn trim(&self, len: u64) {
-        let file = self.file.lock();
-        if file.metadata().is_ok_and(|metadata| metadata.len() > len) {
-            // If this fails, later commits write over the surplus.
-            let _ = file.set_len(len);
-        }
+    /// Returns another descriptor, for uses that leave the file's position alone.
+    pub(crate) fn duplicate(&self) -> io::Result<File> {
+        self.file.lock().try_clone()
     }
 
     fn read(&self, offset: u64, len: usize) -> Result<Vec<u8>> {

@@ -6,13 +6,43 @@ use kv_core::{Error, Result};
 
 use super::DataFile;
 use super::layout::{
-    FIRST_TREE_PAGE, Header, Kind, PAGE_HEADER, Page, Target, TreeRecord, WORD, word_at,
+    FIRST_TREE_PAGE, Header, Kind, Node, PAGE_HEADER, Page, Target, TreeRecord, WORD, word_at,
 };
 
 /// The most levels that LMDB's cursors can descend.
 const MAX_DEPTH: u16 = 32;
 
 impl DataFile {
+    /// Refuses headers that are not those of two commits in a row. LMDB trusts their numbers, and so
+    /// would take a damaged one for a reason to forget the last commit.
+    pub(crate) fn check_succession(&self, [even, odd]: &[Header; 2]) -> Result<()> {
+        let (older, newer) = if even.commit < odd.commit { (even, odd) } else { (odd, even) };
+        let is_unused =
+            newer.commit == 0 && newer.pages == FIRST_TREE_PAGE && older.pages == newer.pages;
+        let follows = even.commit.is_multiple_of(2) && newer.commit - older.commit == 1;
+        if is_unused || (follows && older.pages <= newer.pages && !self.are_swapped(older, newer)) {
+            return Ok(());
+        }
+        let (even, odd) = (even.commit, odd.commit);
+        Err(self.damaged(format!(
+            "has a damaged header: commits {even} and {odd} do not follow each other"
+        )))
+    }
+
+    /// A number that is off by two still follows the other. But each commit also files the pages that
+    /// it freed under its true number.
+    ///
+    /// After a power loss the older commit's pages may hold anything, so failing to read them says
+    /// nothing.
+    fn are_swapped(&self, older: &Header, newer: &Header) -> bool {
+        let last_to_free = |header| Walk::new(self, header).ok()?.last_free_key();
+        let (of_older, of_newer) = (last_to_free(older), last_to_free(newer));
+        let is_plausible = |number: u64| number.abs_diff(newer.commit) == 1;
+        of_older > of_newer
+            && of_older.is_some_and(is_plausible)
+            && Walk::new(self, older).and_then(|mut walk| walk.tree(Tree::Free)).is_ok()
+    }
+
     /// Refuses a file that has lost pages in use.
     ///
     /// A sound file can be short too: LMDB does not write pages that a commit allocated and freed
@@ -90,6 +120,19 @@ impl<'a> Walk<'a> {
             return Err(self.file.cut_short());
         }
         Ok(())
+    }
+
+    fn last_free_key(&mut self) -> Option<u64> {
+        let mut number = self.header.free.root?;
+        for depth in (1..=self.header.free.depth.min(MAX_DEPTH)).rev() {
+            let kind = if depth == 1 { Kind::Leaf } else { Kind::Branch };
+            let page = self.page(number, kind, self.header.page_size as usize).ok()?;
+            match page.nodes(kind)?.pop()? {
+                Node { target: Target::Child(child), .. } => number = child,
+                Node { key, .. } => return word_at(key, 0),
+            }
+        }
+        None
     }
 
     /// Returns the number of entries under a page that stands `depth` levels high.

@@ -55,6 +55,41 @@ fn a_file_that_lacks_only_free_pages_is_sound() -> Result<()> {
 }
 
 #[test]
+fn no_changed_bit_of_a_commits_number_takes_the_last_commit_away() -> Result<()> {
+    /// Where a header has its commit's number.
+    const NUMBER: usize = 40 + 13 * size_of::<usize>();
+    let dir = tempfile::tempdir()?;
+    for commits in 1..=7 {
+        fill(&kv_lmdb::open(&dir)?, 0..commits, b"")?;
+        let whole = fs::read(data_file(dir.path()))?;
+        for bit in (0..8).chain([20, 31]).flat_map(|bit| [bit, 8 * PAGE + bit]) {
+            let mut bytes = whole.clone();
+            bytes[NUMBER + bit / 8] ^= 1 << (bit % 8);
+            fs::write(data_file(dir.path()), bytes)?;
+            for open in [open_read_only, |path: &Path| kv_lmdb::open(path)] {
+                match open(dir.path()) {
+                    Err(Error::Corrupt { .. }) => {}
+                    opened => assert_eq!(count(&opened?)?, u64::from(commits), "bit {bit}"),
+                }
+            }
+        }
+        fs::write(data_file(dir.path()), whole)?;
+    }
+    Ok(())
+}
+
+#[cfg(unix)]
+#[test]
+fn a_data_file_that_is_removed_while_open_takes_no_more_commits() -> Result<()> {
+    let dir = tempfile::tempdir()?;
+    let db = kv_lmdb::open(&dir)?;
+    fs::remove_file(data_file(dir.path()))?;
+    assert!(matches!(fill(&db, 0..1, b""), Err(Error::NeedsRecovery { .. })));
+    assert!(matches!(db.close(), Err(Error::Corrupt { .. })));
+    Ok(())
+}
+
+#[test]
 fn a_missing_file_is_not_made_anew() -> Result<()> {
     let dir = tempfile::tempdir()?;
     make(dir.path())?;

@@ -3,6 +3,10 @@
 
 mod allocations;
 mod damage;
+#[cfg(target_os = "linux")]
+mod lock_file;
+#[cfg(target_os = "linux")]
+mod memory;
 mod room;
 mod sharing;
 mod support;

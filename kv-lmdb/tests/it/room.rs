@@ -2,7 +2,7 @@
 
 use kv_lmdb::{Database, Durability, Error, Lmdb, Result};
 
-use crate::support::{child, child_path, count, data_len, fill};
+use crate::support::{child_path, count, data_len, fill, run_child};
 
 #[test]
 fn a_capped_map_fills_beside_a_reader_and_stays_usable() -> Result<()> {
@@ -21,6 +21,31 @@ fn a_capped_map_fills_beside_a_reader_and_stays_usable() -> Result<()> {
     drop(reader);
     db.close()?;
     fill(&kv_lmdb::open(&dir)?, 0..2000, &[7; 1000])
+}
+
+#[test]
+fn the_least_cap_leaves_room_to_delete() -> Result<()> {
+    let db = Database::builder(Lmdb::default().max_size(256 << 10)).open_temporary()?;
+    let stored = (0..1000).take_while(|&n| fill(&db, n..n + 1, &[7; 1000]).is_ok()).count() as u32;
+    assert!((30..256).contains(&stored), "{stored}");
+    for n in 0..stored {
+        db.update(|tx| tx.bucket("b").delete(n.to_be_bytes()))?;
+    }
+    fill(&db, 0..stored / 2, &[7; 1000])
+}
+
+#[test]
+fn a_delete_too_large_for_the_room_is_refused_and_smaller_ones_pass() -> Result<()> {
+    let db = Database::builder(Lmdb::default().max_size(4 << 20)).open_temporary()?;
+    let batches = (0..1000).take_while(|n| fill(&db, n * 100..n * 100 + 100, &[7; 200]).is_ok());
+    let every_other: Vec<u32> = (0..batches.count() as u32 * 100).step_by(2).collect();
+    let delete = |keys: &[u32]| {
+        db.update(|tx| keys.iter().try_for_each(|key| tx.bucket("b").delete(key.to_be_bytes())))
+    };
+    assert!(delete(&every_other).unwrap_err().to_string().contains("fewer keys"));
+    every_other.chunks(100).try_for_each(delete)?;
+    assert_eq!(count(&db)?, every_other.len() as u64);
+    Ok(())
 }
 
 #[test]
@@ -51,9 +76,7 @@ fn a_write_cut_short_is_full_and_gives_its_room_back() -> Result<()> {
     }
     let dir = tempfile::tempdir()?;
     fill(&kv_lmdb::open(&dir)?, 0..10, b"first")?;
-    let name = "room::a_write_cut_short_is_full_and_gives_its_room_back";
-    let output = child(name, dir.path(), "trap '' XFSZ; ulimit -f 4001")?.output()?;
-    assert!(output.status.success(), "{output:?}");
+    run_child(dir.path(), "trap '' XFSZ; ulimit -f 4001")?;
     assert_eq!(count(&kv_lmdb::open(&dir)?)?, 20);
     Ok(())
 }
@@ -68,20 +91,6 @@ fn the_lock_file_has_its_room_from_the_start() -> Result<()> {
     kv_lmdb::open(&dir)?.close()?;
     let lock = dir.path().join("engine/lock.mdb").metadata()?;
     assert!(lock.len() >= 1 << 20 && lock.blocks() * 512 >= lock.len());
-    Ok(())
-}
-
-#[cfg(target_os = "linux")]
-#[test]
-fn a_limited_address_space_gets_a_smaller_map() -> Result<()> {
-    if let Some(path) = child_path() {
-        return fill(&kv_lmdb::open(path)?, 0..10, b"");
-    }
-    let dir = tempfile::tempdir()?;
-    let name = "room::a_limited_address_space_gets_a_smaller_map";
-    let output = child(name, dir.path(), "ulimit -v 4000000")?.output()?;
-    assert!(output.status.success(), "{output:?}");
-    assert_eq!(count(&kv_lmdb::open(&dir)?)?, 10);
     Ok(())
 }
 

@@ -5,7 +5,7 @@ use std::process::Stdio;
 
 use kv_lmdb::{Database, Error, Lmdb, Result};
 
-use crate::support::{child, child_path, count, data_len, fill, open_read_only};
+use crate::support::{child, child_path, count, data_len, fill, open_read_only, run_child};
 
 #[test]
 fn read_only_handles_share_a_process() -> Result<()> {
@@ -69,9 +69,7 @@ fn a_reader_follows_another_processs_writer() -> Result<()> {
     let before = db.begin_read()?;
     assert_eq!((before.bucket("b").query().count()?, count(&db)?), (10, 10));
 
-    let name = "sharing::a_reader_follows_another_processs_writer";
-    let output = child(name, dir.path(), "")?.output()?;
-    assert!(output.status.success(), "{output:?}");
+    run_child(dir.path(), "")?;
     assert_eq!((before.bucket("b").query().count()?, count(&db)?), (10, 5000));
     Ok(())
 }

@@ -38,3 +38,11 @@ pub(crate) fn child(name: &str, path: &Path, setup: &str) -> Result<Command> {
     command.arg(std::env::current_exe()?).env(CHILD_PATH, path);
     Ok(command)
 }
+
+/// Runs the calling test in a new process, after the shell commands in `setup`, and expects it to pass.
+pub(crate) fn run_child(path: &Path, setup: &str) -> Result<()> {
+    let test = std::thread::current().name().expect("a test names its thread").to_owned();
+    let output = child(&test, path, setup)?.output()?;
+    assert!(String::from_utf8_lossy(&output.stdout).contains("1 passed"), "{output:?}");
+    Ok(())
+}

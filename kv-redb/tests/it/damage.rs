@@ -105,3 +105,16 @@ fn check_reads_the_latest_commit_from_the_disk_beside_a_reader() -> Result<()> {
     assert_eq!(reader.bucket("b").query().count()?, 600);
     Ok(())
 }
+
+#[cfg(unix)]
+#[test]
+fn a_data_file_that_is_replaced_while_open_takes_no_more_commits() -> Result<()> {
+    let dir = tempfile::tempdir()?;
+    let whole = make(dir.path())?;
+    let db = kv_redb::open(&dir)?;
+    fs::remove_file(data_file(dir.path()))?;
+    fs::write(data_file(dir.path()), whole)?;
+    assert!(matches!(fill(&db, 0..1, b""), Err(Error::NeedsRecovery { .. })));
+    assert!(matches!(db.close(), Err(Error::Corrupt { .. })));
+    Ok(())
+}

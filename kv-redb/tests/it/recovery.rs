@@ -69,20 +69,14 @@ fn the_handle_outlives_a_full_disk() -> Result<()> {
 
 #[cfg(unix)]
 #[test]
-fn relaxed_commits_are_not_lost_in_silence() -> Result<()> {
-    let keys = with_little_room("recovery::relaxed_commits_are_not_lost_in_silence", |path| {
+fn relaxed_commits_outlive_a_full_disk() -> Result<()> {
+    let keys = with_little_room("recovery::relaxed_commits_outlive_a_full_disk", |path| {
         let db = Database::builder(Redb::default()).durability(Durability::Relaxed).open(path)?;
         fill(&db, 10..20, b"second")?;
-        match fill(&db, 0..9000, &[7; 1000]) {
-            // The periodic flush came between the two.
-            Err(Error::Full { .. }) => assert_eq!(count(&db)?, 20),
-            failed => {
-                assert!(matches!(failed, Err(Error::OutcomeUnknown { .. })), "{failed:?}");
-                assert!(db.flush().is_err() && fill(&db, 20..30, b"third").is_err());
-            }
-        }
+        assert!(matches!(fill(&db, 0..9000, &[7; 1000]), Err(Error::Full { .. })));
+        assert_eq!(count(&db)?, 20);
         Ok(())
     })?;
-    assert!(keys.is_none_or(|keys| keys == 10 || keys == 20), "{keys:?}");
+    assert!(keys.is_none_or(|keys| keys == 20), "{keys:?}");
     Ok(())
 }

@@ -5,7 +5,7 @@
 mod calls;
 mod tracer;
 
-use std::{fs, io};
+use std::{fs, io, panic, path::PathBuf};
 
 use kv_core::Result;
 
@@ -41,4 +41,28 @@ pub(crate) fn give_up_privileges() -> Result<()> {
 
 pub(crate) fn threads_and_descriptors() -> Result<(usize, usize)> {
     Ok((fs::read_dir("/proc/self/task")?.count(), fs::read_dir("/proc/self/fd")?.count()))
+}
+
+pub(crate) fn open_files() -> Result<Vec<PathBuf>> {
+    let descriptors = fs::read_dir("/proc/self/fd")?;
+    Ok(descriptors.filter_map(|entry| fs::read_link(entry.ok()?.path()).ok()).collect())
+}
+
+/// Gives `body` a copy of `value` in a forked child, and returns the original once that has ended.
+pub(crate) fn in_a_fork<T>(value: T, body: impl FnOnce(T)) -> Result<T> {
+    const PATIENCE_SECONDS: u32 = 60;
+    let mut status = 0;
+    // SAFETY: the child has one thread and never returns. If it waits for a lock that another thread
+    // held, the alarm ends it.
+    unsafe {
+        let child = checked(libc::fork())? as libc::pid_t;
+        if child == 0 {
+            libc::alarm(PATIENCE_SECONDS);
+            let outcome = panic::catch_unwind(panic::AssertUnwindSafe(|| body(value)));
+            libc::_exit(outcome.is_err().into());
+        }
+        checked(libc::waitpid(child, &mut status, 0))?;
+    }
+    assert_eq!(status, 0, "the forked child failed or hung");
+    Ok(value)
 }

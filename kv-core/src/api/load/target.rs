@@ -92,6 +92,9 @@ impl Target {
 
 impl Drop for Target {
     fn drop(&mut self) {
+        if self.store.owner().is_parent() {
+            return;
+        }
         // The ids between two runs may belong to another load.
         for run in self.ids.chunk_by(|a, b| a + 1 == *b) {
             self.store.abandon(run[0]..run[0] + run.len() as u64);

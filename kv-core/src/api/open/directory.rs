@@ -1,4 +1,4 @@
-//! A database's directory: what is in it, its lock, and its atomic creation.
+//! A database's directory: what is in it, and its atomic creation.
 //!
 //! Creation writes the marker under a temporary name, lets the engine make its files, syncs them,
 //! and then renames the marker. So the engine's folder is only ever discarded beside an unfinished
@@ -6,7 +6,7 @@
 
 use std::{
     collections::HashSet,
-    fs::{self, File, TryLockError},
+    fs::{self, File},
     io::{self, ErrorKind},
     path::{Path, PathBuf},
 };
@@ -15,14 +15,17 @@ use tempfile::TempDir;
 
 use super::{
     Settings,
+    lock::{Access, DirectoryLock, LOCK},
     marker::{MARKER, marker_text, read_marker},
     posix_locks::KeptFiles,
 };
-use crate::{Error, Result, engine::Sharing};
+use crate::{
+    Error, Result,
+    engine::{Sharing, check_not_removed},
+};
 
 const UNFINISHED_MARKER: &str = "kv.format.new";
-const LOCK: &str = "kv.lock";
-const ENGINE: &str = "engine";
+pub(super) const ENGINE: &str = "engine";
 /// What file systems and desktops put in any directory.
 const HARMLESS: [&str; 2] = ["lost+found", ".DS_Store"];
 /// The error of Windows for a file that is open for exclusive use.
@@ -75,9 +78,10 @@ pub(crate) struct Directory {
     path: PathBuf,
     /// Whether the engine has yet to make its files.
     pub(super) is_new: bool,
+    is_written: bool,
     // Dropped in this order, after the engine.
     kept: KeptFiles,
-    _lock: Option<Lock>,
+    lock: Option<DirectoryLock>,
     pub(super) temporary: Option<TempDir>,
 }
 
@@ -105,16 +109,20 @@ impl Directory {
             (_, Sharing::ManyWriters) => None,
             (true, Sharing::WriterAndReaders) if !is_on_read_only_mount(&path) => None,
             (true, Sharing::WriterAndReaders | Sharing::WriterOrReaders) => {
-                Some(Lock::take(&path, File::try_lock_shared)?)
+                Some(DirectoryLock::take(&path, Access::Shared)?)
             }
-            _ => Some(Lock::take(&path, File::try_lock)?),
+            _ => Some(DirectoryLock::take(&path, Access::Exclusive)?),
         };
-        let kept = KeptFiles::join(&path);
+        let (kept, is_written) = (KeptFiles::join(&path), !settings.capabilities.read_only);
         // Look again: another handle may have created it before this one had the lock.
-        let directory = Self { path, is_new: is_new()?, kept, _lock: lock, temporary: None };
+        let mut directory =
+            Self { path, is_new: is_new()?, is_written, kept, lock, temporary: None };
         let engine = directory.engine_path();
         if directory.is_new {
             directory.begin_creation(&settings.engine).map_err(failed("create", given))?;
+            if let Some(lock) = &mut directory.lock {
+                lock.lock_new_folder(&directory.path)?;
+            }
         } else if !engine.is_dir() {
             return Err(Error::corrupt(format!("the folder {} is missing", engine.display())));
         }
@@ -127,6 +135,12 @@ impl Directory {
 
     pub(super) fn engine_path(&self) -> PathBuf {
         self.path.join(ENGINE)
+    }
+
+    /// Fails if a writer's commits have gone to files that no opening will find.
+    pub(crate) fn check_not_removed(&self) -> Result<()> {
+        let folder = self.lock.as_ref().filter(|_| self.is_written).and_then(DirectoryLock::folder);
+        folder.map_or(Ok(()), |folder| check_not_removed(folder, &self.path))
     }
 
     fn begin_creation(&self, engine: &str) -> io::Result<()> {
@@ -175,38 +189,20 @@ impl Directory {
     }
 }
 
-struct Lock(File);
-
-impl Lock {
-    fn take(directory: &Path, try_lock: fn(&File) -> Result<(), TryLockError>) -> Result<Self> {
-        let path = directory.join(LOCK);
-        // Locking needs no write access, so a directory that cannot be written can still be read.
-        let file =
-            File::open(&path).or_else(|_| File::options().append(true).create(true).open(&path));
-        let file = file.map_err(failed("open", &path))?;
-        match try_lock(&file) {
-            Ok(()) => Ok(Self(file)),
-            Err(TryLockError::WouldBlock) => Err(Error::Locked { path: directory.into() }),
-            Err(TryLockError::Error(error)) => Err(failed("lock", &path)(error)),
-        }
-    }
-}
-
-impl Drop for Lock {
-    fn drop(&mut self) {
-        // Closing is not enough: a child that is being spawned holds a copy of the descriptor.
-        let _ = self.0.unlock();
-    }
-}
-
 /// A reader on a read-only mount cannot register with the engine, so a writer that comes by another
 /// mount would not know of it. Such a reader takes the shared lock.
+#[cfg(unix)]
 fn is_on_read_only_mount(directory: &Path) -> bool {
-    let opened = File::options().append(true).open(directory.join(LOCK));
-    opened.is_err_and(|error| error.kind() == ErrorKind::ReadOnlyFilesystem)
+    use rustix::fs::{StatVfsMountFlags, statvfs};
+    statvfs(directory).is_ok_and(|mount| mount.f_flag.contains(StatVfsMountFlags::RDONLY))
 }
 
-fn failed(action: &str, path: &Path) -> impl FnOnce(io::Error) -> Error {
+#[cfg(not(unix))]
+fn is_on_read_only_mount(_: &Path) -> bool {
+    false
+}
+
+pub(super) fn failed(action: &str, path: &Path) -> impl FnOnce(io::Error) -> Error {
     move |error| Error::io_or_full(format!("cannot {action} {}", path.display()), error)
 }
 

@@ -2,6 +2,7 @@
 
 mod closing;
 mod directory;
+mod lock;
 mod marker;
 mod posix_locks;
 
