@@ -2,19 +2,25 @@
 //!
 //! The file never shrinks, so the room is kept inside it: free pages count, and so does room held past
 //! its end. A commit is refused unless enough of both would be left.
+//!
+//! Part of it must be one run of pages. A large delete lists what it frees in one, and unlike free pages,
+//! the run at the file's end cannot be pinned by a reader.
 
 use std::io::{self, ErrorKind};
 
-use heed::{DatabaseStat, EnvInfo, MdbError};
+use heed::{DatabaseStat, EnvInfo, MdbError, RwTxn};
 use kv_core::engine::{Batch, Reserve, Write, file_size_limit};
 
 use crate::environment::Environment;
-use crate::file::FIRST_TREE_PAGE;
+use crate::file::{FIRST_TREE_PAGE, PAGE_HEADER};
 
 /// The reserve is this share of the tree, within these bounds in bytes.
 const SHARE: u64 = 16;
 const LEAST: u64 = 256 << 10;
 const MOST: u64 = 32 << 20;
+
+/// Deleting one key, with its samples, changes no more leaves than this as a rule.
+const FEW_LEAVES: u64 = 8;
 
 /// A batch that has been applied and not yet committed.
 pub(crate) struct Applied<'a> {
@@ -38,12 +44,13 @@ impl Room {
         Ok(Self { tail })
     }
 
-    /// Takes the room that a commit needs, and fails if too little would be left after it.
+    /// Takes the room that a commit needs, and fails if too little would be left after it. Returns
+    /// the length of the run that must be [kept](Self::keep_run) too.
     pub(crate) fn admit(
         &mut self,
         environment: &Environment,
         applied: &Applied<'_>,
-    ) -> heed::Result<()> {
+    ) -> heed::Result<u64> {
         let [before, _, after] = &applied.stages;
         let (info, page_size) = (environment.env.info(), page_size(before));
         let (used, mapped) = (used(&info), info.map_size as u64 / page_size - 1);
@@ -59,27 +66,51 @@ impl Room {
             && (ample * page_size <= self.tail.held()
                 || self.tail.grow_to((ample + reserve / 2).min(limit) * page_size).is_ok())
         {
-            return Ok(());
+            return Ok(0);
         }
 
-        let frees_room = applied.batch.frees_room();
-        let to_be_left = match frees_room {
-            false => reserve,
-            true if live(after) > live(before) => reserve / 2,
-            // Enough for the commit that makes this one's freed pages usable.
-            true => u64::from(before.depth) + 4,
-        };
         let leaves = applied.leaves_changed(environment).map_or(leaves, |it| it.min(leaves));
-        let needed = applied.pages_in_use(leaves, used) + to_be_left;
-        let secured = match needed {
-            _ if needed > mapped => Err(MdbError::MapFull.into()),
-            _ if needed > limit => Err(io::Error::from(ErrorKind::FileTooLarge).into()),
-            _ if needed <= used => Ok(()),
-            _ => self.tail.grow_to(needed * page_size).map_err(heed::Error::from),
-        };
-        // A file that filled up without a reserve has none to protect.
         let capacity = limit.min(used.max(self.tail.held() / page_size));
-        if frees_room && capacity < live(before) + reserve / 4 { Ok(()) } else { secured }
+        // It takes a commit to make this one's freed pages usable.
+        let one_small_commit = u64::from(before.depth) + 4;
+        let is_divisible = leaves > FEW_LEAVES && applied.batch.deleted_ranges.is_empty();
+        let (to_be_left, run) = match applied.batch.frees_room() {
+            false => (reserve, reserve / 2),
+            // A file that filled up without a reserve has none to protect.
+            true if capacity < live(before) + reserve / 4 => return Ok(0),
+            true if live(after) > live(before) => (reserve / 2, reserve / 4),
+            true if is_divisible => (one_small_commit, reserve / 4),
+            true => (one_small_commit, 0),
+        };
+        self.hold(environment, applied.pages_in_use(leaves, used) + to_be_left)?;
+        // Only what is left of the run can be protected.
+        Ok(run.min(capacity.saturating_sub(used)))
+    }
+
+    /// Fails unless a run of `pages` would be left after `txn`.
+    pub(crate) fn keep_run(
+        &mut self,
+        environment: &Environment,
+        txn: &mut RwTxn<'_>,
+        pages: u64,
+    ) -> heed::Result<()> {
+        if pages < 2 {
+            Ok(())
+        } else {
+            self.hold(environment, find_run(environment, txn, pages)? + pages)
+        }
+    }
+
+    /// Makes sure that the file can have so many pages.
+    fn hold(&mut self, environment: &Environment, pages: u64) -> heed::Result<()> {
+        let (info, page_size) =
+            (environment.env.info(), page_size(&environment.env.unnamed_database_stat()));
+        match pages * page_size {
+            len if len >= info.map_size as u64 => Err(MdbError::MapFull.into()),
+            len if len > file_size_limit() => Err(io::Error::from(ErrorKind::FileTooLarge).into()),
+            _ if pages <= used(&info) => Ok(()),
+            len => Ok(self.tail.grow_to(len)?),
+        }
     }
 
     /// A large commit may have used much less than was taken for it.
@@ -104,13 +135,28 @@ impl Room {
         }
     }
 
-    /// Finds out whether the file can grow, and then trims it.
+    /// Finds out whether the file can grow. It is to be trimmed afterwards.
     pub(crate) fn probe(&mut self, environment: &Environment) -> io::Result<()> {
         let end = self.tail.held().max(environment.file.len().unwrap_or(0));
-        let outcome = self.tail.grow_to(end + (1 << 20));
-        self.trim(environment);
-        outcome
+        self.tail.grow_to(end + (1 << 20))
     }
+}
+
+/// Returns the page at which LMDB would put a run of `pages` next. Only storing one tells.
+fn find_run(environment: &Environment, txn: &mut RwTxn<'_>, pages: u64) -> heed::Result<u64> {
+    let len = (pages * page_size(&environment.env.unnamed_database_stat())) as usize - PAGE_HEADER;
+    let (mut trial, mut first) = (environment.env.nested_write_txn(txn)?, None);
+    let stored = environment.tree.put_reserved(&mut trial, &[0xff], len, |value| {
+        let header = value.as_uninit_mut().as_ptr().addr() - PAGE_HEADER;
+        #[expect(unsafe_code, reason = "LMDB has no call that gives a page's number")]
+        // SAFETY: a value of several pages follows the header of its first one, in one allocation that
+        // LMDB made. That header starts with the page's number.
+        let number = unsafe { std::ptr::with_exposed_provenance::<usize>(header).read() };
+        first = Some(number as u64);
+        Ok(())
+    });
+    // heed complains that the value was left unwritten. Dropping the trial takes it back.
+    first.map_or_else(|| stored.map(|()| 0), Ok)
 }
 
 /// Returns the bytes up to the last page in use, and those of the reserve.

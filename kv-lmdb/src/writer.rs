@@ -14,6 +14,8 @@ use crate::{Lmdb, apply};
 /// How often a writer looks for readers whose process died. Their slots keep pages from reuse.
 const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 
+const EIO: i32 = 5;
+
 pub(crate) struct Writer {
     /// The flag that a relaxed commit runs under.
     relaxed_flag: EnvFlags,
@@ -23,18 +25,6 @@ pub(crate) struct Writer {
     room: Room,
     /// The last commit may have freed pages, which the next cannot use yet.
     has_pending_pages: bool,
-}
-
-enum Failure {
-    /// It would have left no room for deletes, and wrote nothing.
-    Refused(heed::Error),
-    Failed(heed::Error),
-}
-
-impl From<heed::Error> for Failure {
-    fn from(error: heed::Error) -> Self {
-        Self::Failed(error)
-    }
 }
 
 impl Writer {
@@ -64,20 +54,17 @@ impl Writer {
         let Environment { env, map, path, .. } = environment;
         self.prepare(environment, durability).map_err(|error| translate(error, "write", path))?;
         loop {
-            let failure = match self.write(environment, batch, &before_publishing) {
+            let mut may_gain = self.has_pending_pages;
+            let error = match self.write(environment, batch, &before_publishing, &mut may_gain) {
+                Err(heed::Error::Mdb(MdbError::MapFull)) if map.grow(env) => continue,
+                Err(error) => self.diagnose(environment, batch, error),
                 Ok(changed) => return Ok(changed),
-                Err(failure) => failure,
             };
-            let (Failure::Refused(error) | Failure::Failed(error)) = &failure;
-            if matches!(error, heed::Error::Mdb(MdbError::MapFull)) && map.grow(env) {
-                continue;
-            }
-            let may_gain = self.has_pending_pages && matches!(failure, Failure::Failed(_));
-            match self.diagnose(environment, batch, failure) {
+            match error {
                 Error::Full { .. } if may_gain => {
                     self.has_pending_pages = false;
                     let released = release_pending_pages(environment);
-                    released.map_err(|error| self.diagnose(environment, batch, error.into()))?;
+                    released.map_err(|error| self.diagnose(environment, batch, error))?;
                 }
                 error => return Err(error),
             }
@@ -111,12 +98,14 @@ impl Writer {
         Ok(())
     }
 
+    /// Clears `may_gain` if it fails in a way that releasing pending pages cannot help.
     fn write(
         &mut self,
         environment: &Environment,
         batch: &Batch<'_>,
         before_publishing: impl Fn(usize),
-    ) -> Result<bool, Failure> {
+        may_gain: &mut bool,
+    ) -> heed::Result<bool> {
         let (env, tree) = (&environment.env, environment.tree);
         let _map = environment.map.enter()?;
         let mut txn = env.write_txn()?;
@@ -127,7 +116,9 @@ impl Writer {
         let kept = tree.stat(&txn)?;
         let inside = apply::writes(tree, &mut txn, batch.writes)?;
         let applied = Applied { batch, inside, stages: [before, kept, tree.stat(&txn)?] };
-        self.room.admit(environment, &applied).map_err(Failure::Refused)?;
+        // That counts pending pages as free already.
+        let run = self.room.admit(environment, &applied).inspect_err(|_| *may_gain = false)?;
+        self.room.keep_run(environment, &mut txn, run)?;
         before_publishing(number);
         txn.commit()?;
         self.has_pending_pages = true;
@@ -140,13 +131,9 @@ impl Writer {
         &mut self,
         environment: &Environment,
         batch: &Batch<'_>,
-        failure: Failure,
+        error: heed::Error,
     ) -> Error {
         let Environment { env, map, path, .. } = environment;
-        let (was_refused, error) = match failure {
-            Failure::Refused(error) => (true, error),
-            Failure::Failed(error) => (false, error),
-        };
         let Ok(_map) = map.enter() else { return translate(error, "write", path) };
         // LMDB stops serving readers if it was the header that failed, and only then is the outcome
         // in doubt.
@@ -154,26 +141,15 @@ impl Writer {
             return Error::io(format!("cannot write {}", path.display()), error);
         }
         let error = match error {
+            heed::Error::Mdb(MdbError::MapFull) => map_full(environment),
             // A short write, the usual sign of a full disk, is reported as EIO.
-            heed::Error::Io(error) if !was_refused => {
+            heed::Error::Io(error) if error.raw_os_error() == Some(EIO) => {
                 translate(self.room.probe(environment).err().unwrap_or(error), "write", path)
             }
-            error => {
-                self.room.trim(environment);
-                match error {
-                    heed::Error::Mdb(MdbError::MapFull) => map_full(environment),
-                    error => translate(error, "write", path),
-                }
-            }
+            error => translate(error, "write", path),
         };
-        let advice = match batch.frees_room() {
-            true => "delete fewer keys at a time, and end old transactions, which keep freed pages",
-            false => "deleting is still possible",
-        };
-        match error {
-            Error::Full { source, .. } => Error::full(format!("{source} ({advice})")),
-            error => error,
-        }
+        self.room.trim(environment);
+        batch.advise(error)
     }
 }
 
@@ -192,7 +168,7 @@ fn map_full(environment: &Environment) -> Error {
     let path = environment.path.display();
     Error::full(match environment.map.is_capped_at(environment.env.info().map_size) {
         true => {
-            format!("{path} has reached its `max_size`; delete, or reopen it with a higher one")
+            format!("{path} has reached its `max_size`, which can be raised by reopening")
         }
         false => format!(
             "{path} has filled its LMDB map, which grows only while no transaction is open and the \

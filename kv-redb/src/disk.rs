@@ -28,6 +28,10 @@ pub(crate) struct Disk {
     /// `None` for a read-only handle, and if that file cannot be made.
     reserve: Option<Mutex<Reserve>>,
     may_spend: AtomicBool,
+    /// After a failed sync the next one may succeed with the data gone, so none is tried.
+    sync_failed: AtomicBool,
+    /// The offsets and lengths of the pages written since the last sync, from the first that spent.
+    on_credit: Mutex<Vec<(u64, u64)>>,
     /// The length up to which the file could have grown, when redb last wanted more. Otherwise 0.
     allowed_len: AtomicU64,
 }
@@ -43,6 +47,8 @@ impl Disk {
             file,
             reserve: reserve_in.and_then(open).map(|file| Mutex::new(Reserve::new(file))),
             may_spend: true.into(),
+            sync_failed: false.into(),
+            on_credit: Mutex::default(),
             allowed_len: 0.into(),
         })
     }
@@ -76,6 +82,15 @@ impl Disk {
         room_left(&self.file).min(below_limit)
     }
 
+    /// Takes back what a failed commit spent. Its pages are of no use to a smaller one, which may well
+    /// be given the holes between them. redb must be closed.
+    pub(crate) fn take_back_spent(&self) {
+        for (offset, len) in self.on_credit.lock().drain(..) {
+            punch_hole(&self.file, offset, len);
+        }
+        let _ = self.refill();
+    }
+
     /// redb can only double the file, but on opening accepts any length. So while it is closed, this
     /// makes the file as long as the limit allowed. Returns whether it grew.
     pub(crate) fn extend_to_limit(&self) -> bool {
@@ -99,6 +114,15 @@ impl Disk {
         })
     }
 }
+
+#[cfg(target_os = "linux")]
+fn punch_hole(file: &File, offset: u64, len: u64) {
+    use rustix::fs::{FallocateFlags, fallocate};
+    let _ = fallocate(file, FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE, offset, len);
+}
+
+#[cfg(not(target_os = "linux"))]
+fn punch_hole(_: &File, _: u64, _: u64) {}
 
 fn reserve_for(len: u64) -> u64 {
     (len / 32).clamp(512 << 10, 32 << 20).next_multiple_of(PAGE)
@@ -140,21 +164,39 @@ impl StorageBackend for Writable {
     }
 
     fn sync_data(&self) -> Result<(), BackendError> {
-        // Never `Full`: after a failed sync, what is on the disk is unknown.
-        self.0.file.sync_data().map_err(|error| io::Error::other(error).into())
+        let disk = &self.0;
+        disk.on_credit.lock().clear();
+        if disk.sync_failed.load(SeqCst) {
+            return Err(io::Error::other("an earlier sync failed").into());
+        }
+        // Never `Full`: what is on the disk is unknown.
+        disk.file.sync_data().map_err(|error| {
+            disk.sync_failed.store(true, SeqCst);
+            io::Error::other(error).into()
+        })
     }
 
     fn write(&self, offset: u64, data: &[u8]) -> Result<(), BackendError> {
-        loop {
-            match self.0.backend.write(offset, data) {
+        let (disk, mut has_spent) = (&self.0, false);
+        let outcome = loop {
+            match disk.backend.write(offset, data) {
                 Err(BackendError::Io(error))
                     if matches!(
                         error.kind(),
                         ErrorKind::StorageFull | ErrorKind::QuotaExceeded
-                    ) && self.0.spend(data.len() as u64) => {}
-                outcome => return outcome,
+                    ) && disk.spend(data.len() as u64) =>
+                {
+                    has_spent = true;
+                }
+                outcome => break outcome,
             }
+        };
+        // Only the header, in the first page, is overwritten while a durable commit needs it.
+        let mut on_credit = disk.on_credit.lock();
+        if offset >= PAGE && (has_spent || !on_credit.is_empty()) {
+            on_credit.push((offset, data.len() as u64));
         }
+        outcome
     }
 
     fn close(&self) -> Result<(), BackendError> {

@@ -77,7 +77,7 @@ pub(crate) fn removing_the_lock_file_lets_no_second_writer_in(cx: &Context) -> R
 #[cfg_attr(not(unix), expect(unused_variables, reason = "only Unix has modes"))]
 fn forbid(path: &Path) -> Result<()> {
     #[cfg(unix)]
-    fs::set_permissions(path, std::os::unix::fs::PermissionsExt::from_mode(0))?;
+    fs::set_permissions(path, std::os::unix::fs::PermissionsExt::from_mode(0o000))?;
     Ok(())
 }
 

@@ -2,7 +2,7 @@
 
 use super::TOP_LEVEL;
 use crate::{
-    base::{Bytes, is_infinite, next_prefix_in_place},
+    base::{Bytes, Error, is_infinite, next_prefix_in_place},
     engine::{Batch, KeyRange, MAX_KEY},
 };
 
@@ -172,6 +172,19 @@ impl Batch<'_> {
             }
         }
         deletes || put_bytes == 0
+    }
+
+    /// Adds to an [`Error::Full`] for this batch what its user can do, on an engine that holds room
+    /// back. Any other error is returned as it is.
+    pub fn advise(&self, error: Error) -> Error {
+        let Error::Full { source } = error else { return error };
+        let advice = match self.frees_room() {
+            true => {
+                "delete fewer keys at a time, and end old transactions, which keep what is freed"
+            }
+            false => "deleting is still possible",
+        };
+        Error::full(format!("{source}; {advice}"))
     }
 }
 

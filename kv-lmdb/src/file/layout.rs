@@ -5,7 +5,7 @@
 pub(super) const WORD: usize = size_of::<usize>();
 
 /// A page starts with its number, two bytes of padding, its flags and four bytes of extent.
-pub(super) const PAGE_HEADER: usize = WORD + 8;
+pub(crate) const PAGE_HEADER: usize = WORD + 8;
 
 /// A node starts with four bytes of size or child, its flags and the length of its key.
 const NODE_HEADER: usize = 8;

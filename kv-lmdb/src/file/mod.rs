@@ -11,7 +11,7 @@ use kv_core::engine::{OpenOptions, check_not_removed};
 use kv_core::{Error, Result};
 use parking_lot::Mutex;
 
-pub(crate) use layout::{FIRST_TREE_PAGE, Header};
+pub(crate) use layout::{FIRST_TREE_PAGE, Header, PAGE_HEADER};
 
 use crate::error::{damaged, translate};
 

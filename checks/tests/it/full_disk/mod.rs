@@ -15,6 +15,8 @@ macro_rules! tests {
             deleting_keys_makes_room_after_single_puts,
             deleting_keys_makes_room_after_batches,
             deleting_keys_makes_room_after_relaxed_commits,
+            deleting_a_range_makes_room_again_and_again,
+            a_delete_that_does_not_fit_leaves_room_for_smaller_ones,
             dropping_a_bucket_gives_its_room_back,
             a_load_that_does_not_fit_stops_nothing_and_keeps_no_room,
             a_disk_that_another_program_fills_still_opens_and_deletes
@@ -155,6 +157,37 @@ fn deleting_keys_makes_room_after_batches(place: &Place) -> Result<()> {
 
 fn deleting_keys_makes_room_after_relaxed_commits(place: &Place) -> Result<()> {
     fill_and_halve(place, Rows { durability: Durability::Relaxed, ..Rows::new(3000, 3) })
+}
+
+fn deleting_a_range_makes_room_again_and_again(place: &Place) -> Result<()> {
+    let db = place.open()?;
+    // Small rows scatter the free pages, and large ones need runs of them.
+    for rows in [Rows::new(200, 50), Rows::new(20_000, 3), Rows::new(200, 500), Rows::new(3000, 10)]
+    {
+        let stored = rows.fill(&db, "rows", 0)?;
+        assert!(u64::from(stored) * rows.bytes as u64 > ROOM / 8, "only {stored} rows fit");
+        db.update(|tx| tx.bucket("rows").query().delete())?;
+    }
+    db.close()
+}
+
+fn a_delete_that_does_not_fit_leaves_room_for_smaller_ones(place: &Place) -> Result<()> {
+    let (db, rows) = (place.open()?, Rows::new(200, 100));
+    let stored = rows.fill(&db, "rows", 0)?;
+    let _filler = place.limit.take_the_rest()?;
+    // The keys are scattered, so each delete changes a page of its own.
+    let (mut next, mut step) = (0, stored / 4);
+    while next < stored / 4 {
+        let mut keys = (next..next + step).map(Rows::key);
+        match db.update(|tx| keys.try_for_each(|key| tx.bucket("rows").delete(key))) {
+            Err(full @ Error::Full { .. }) if step > 4 => {
+                assert!(full.to_string().contains("fewer keys"), "{full}");
+                step /= 4;
+            }
+            outcome => next += outcome.map(|()| step)?,
+        }
+    }
+    rows.verify(&db, "rows", next..stored)
 }
 
 fn dropping_a_bucket_gives_its_room_back(place: &Place) -> Result<()> {

@@ -1,17 +1,16 @@
 //! The open engine: snapshots, commits and how durable they are.
 
+mod full_disk;
+
 use kv_core::engine::{Batch, Engine, OpenOptions, Snapshot};
 use kv_core::{Durability, Error, Result};
 use parking_lot::{Mutex, RwLock};
-use redb::{CompactionMode, Database};
+use redb::Database;
 
 use crate::error::{RedbResult, guarded};
 use crate::file::{DataFile, TABLE, latest};
 use crate::snapshot::RedbSnapshot;
 use crate::{Redb, apply};
-
-/// Enough to make the file longer, compact it, and make it longer again.
-const MOST_RETRIES: u32 = 3;
 
 const UNKNOWN_POINT: &str = "the commit failed at an unknown point";
 
@@ -88,85 +87,6 @@ impl Store {
         self.write(writer, &Batch::default(), Commit::Durable).map_err(relaxed_commits_lost)
     }
 
-    /// A failed write takes the commits in memory with it. So a commit joins those only if its room is
-    /// as good as certain. Otherwise they are made durable first, and this returns `false`.
-    fn may_join_unsynced(&self, writer: &mut Writer, batch: &Batch<'_>) -> Result<bool> {
-        let cost = most_bytes_needed(batch);
-        if writer.credit < cost {
-            self.sync(writer)?;
-            writer.credit = self.file.disk.sure_room();
-        }
-        Ok(writer.credit.checked_sub(cost).map(|left| writer.credit = left).is_some())
-    }
-
-    /// Commits with no other commit at stake, and makes what room it can if the disk is full.
-    fn commit_alone(&self, writer: &mut Writer, batch: &Batch<'_>) -> Result<()> {
-        let (disk, mut retries) = (&self.file.disk, 0..MOST_RETRIES);
-        loop {
-            let mut write = || self.write(writer, batch, Commit::Durable);
-            let full =
-                match if batch.frees_room() { write() } else { disk.sparing_the_reserve(write) } {
-                    Err(full @ Error::Full { .. }) => full,
-                    outcome => return outcome.map_err(in_doubt_if_stopped),
-                };
-            let has_grown = self.reopen(&mut self.db.write(), false);
-            match self.with_db("read", |db| apply::would_change(&latest(db)?, batch)) {
-                Ok(true) => {}
-                // No sync has failed, and opening has synced what it found.
-                Ok(false) => return Ok(()),
-                Err(_) => return Err(Error::io(UNKNOWN_POINT, full)),
-            }
-            // What a delete spent in vain now lies unused in the file.
-            writer.may_shrink |= batch.frees_room() && retries.start == 0;
-            if retries.next().is_none() || !(has_grown || self.compact(writer)?) {
-                return Err(full);
-            }
-        }
-    }
-
-    /// redb refuses all work after a failed write until it is opened again, which ends its snapshots.
-    /// Returns whether the file could be made longer meanwhile.
-    fn reopen(&self, db: &mut Result<Database>, check: bool) -> bool {
-        if let Ok(old) = std::mem::replace(db, Err(Error::Closed)) {
-            // It only repeats the failure.
-            let _ = self.file.close(old);
-        }
-        let has_grown = self.file.disk.extend_to_limit();
-        *db = self.file.open(check).map_err(Error::needs_recovery);
-        has_grown
-    }
-
-    /// Moves the pages to the front and cuts the file, unless that cannot free anything.
-    ///
-    /// Only this gives back what deletes took from the reserve. And redb may well prefer a hole, for
-    /// which a full disk has no room, to a page that was freed.
-    fn compact(&self, writer: &mut Writer) -> Result<bool> {
-        if !std::mem::take(&mut writer.may_shrink) {
-            return Ok(false);
-        }
-        self.sync(writer)?;
-        let mut db = self.db.write();
-        // No snapshot may be open. Moving a damaged page would give it a valid checksum.
-        self.reopen(&mut db, true);
-        let open = db.as_mut().map_err(|error| error.clone())?;
-        let compact = || Ok(open.compact(CompactionMode::Balanced)?);
-        if guarded("compact", &self.file.database, compact).is_err() {
-            self.reopen(&mut db, false);
-        }
-        // Before the commit that is waiting takes that room.
-        let _ = self.file.disk.refill();
-        db.as_ref().map(|_| true).map_err(Error::clone)
-    }
-
-    /// Fails unless room for deletes is kept.
-    fn secure_reserve(&self, writer: &mut Writer) -> Result<()> {
-        let refill = || guarded("write", &self.file.database, || Ok(self.file.disk.refill()?));
-        match refill() {
-            Err(Error::Full { .. }) if self.compact(writer)? => refill(),
-            outcome => outcome,
-        }
-    }
-
     fn close_file(&mut self) -> Result<()> {
         match std::mem::replace(self.db.get_mut(), Err(Error::Closed)) {
             Ok(db) => self.file.close(db).inspect(|()| _ = self.file.disk.refill()),
@@ -190,7 +110,7 @@ impl Engine for Store {
             self.file.check_not_removed().map_err(Error::needs_recovery)?;
         }
         if !batch.frees_room() {
-            self.secure_reserve(writer)?;
+            self.secure_reserve(writer, batch)?;
         }
         if (is_relaxed || writer.unsynced) && self.may_join_unsynced(writer, batch)? {
             let commit = if is_relaxed { Commit::InMemory } else { Commit::Durable };
@@ -221,17 +141,6 @@ impl Engine for Store {
         }
         self.file.check()
     }
-}
-
-/// Returns more than the pages take that a batch writes.
-fn most_bytes_needed(batch: &Batch<'_>) -> u64 {
-    /// The pages from the root to a leaf, and for a commit those of redb's own tables.
-    const PATH: usize = 16 << 10;
-    let bytes: usize =
-        batch.writes.iter().map(|it| it.key.len() + it.value.map_or(0, <[u8]>::len)).sum();
-    // A page's size is a power of two, and a split leaves it half full.
-    4 * bytes as u64
-        + (batch.writes.len() + 2 * batch.deleted_ranges.len() + 2) as u64 * PATH as u64
 }
 
 fn relaxed_commits_lost(error: Error) -> Error {
