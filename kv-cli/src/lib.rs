@@ -32,6 +32,7 @@ mod input;
 mod load;
 mod progress;
 mod transfer;
+mod typed;
 
 pub use copy::{CopyOptions, copy};
 pub use dump::{DumpOptions, dump};

@@ -44,6 +44,9 @@ pub struct Summary {
     /// What was left out or assumed, such as an unknown column, in sentences for the user. Of those
     /// that name a column, a member or a bucket, only the first 20 are kept.
     pub warnings: Vec<String>,
+    /// For each bucket that was made from typed rows or duplicate keys, a sentence for the user
+    /// with the Rust types that read it.
+    pub types: Vec<String>,
 }
 
 /// Counts what is moved, and reports it.

@@ -45,6 +45,10 @@ impl<'a> Transfer<'a> {
         Ok(())
     }
 
+    pub(crate) fn set_metadata(&mut self, name: &[u8], metadata: &[u8]) -> Result<()> {
+        self.load.set_metadata(name, metadata)
+    }
+
     pub(crate) fn put(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
         let bucket = self.buckets.last_mut().expect("a bucket is started before its rows");
         self.load.put(&bucket.name, key, value)?;

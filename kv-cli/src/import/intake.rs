@@ -6,9 +6,11 @@ use std::path::Path;
 
 use kv_core::{Database, Error, Limits, Result};
 
+use super::writers::Writers;
 use super::{ImportOptions, refusal};
 use crate::progress::Meter;
 use crate::transfer::Transfer;
+use crate::typed::Types;
 use crate::{Summary, escape};
 
 const MAX_FAULTS_SHOWN: usize = 20;
@@ -17,7 +19,8 @@ const MAX_FAULTS_SHOWN: usize = 20;
 /// on, so that one run names all that is in the way.
 pub(super) struct Intake<'a> {
     path: &'a Path,
-    options: &'a ImportOptions,
+    pub(super) options: &'a ImportOptions,
+    pub(super) writers: Writers<'a>,
     transfer: Transfer<'a>,
     limits: Limits,
     seen: HashSet<Vec<u8>>,
@@ -34,8 +37,8 @@ impl<'a> Intake<'a> {
         meter: Meter<'a>,
     ) -> Result<Self> {
         let (transfer, limits) = (Transfer::begin(destination, meter)?, destination.limits());
-        let (seen, faults) = (HashSet::new(), Vec::new());
-        Ok(Self { path, options, transfer, limits, seen, faults, current: None })
+        let (writers, seen, faults) = (Writers::new(path), HashSet::new(), Vec::new());
+        Ok(Self { path, options, writers, transfer, limits, seen, faults, current: None })
     }
 
     pub(super) fn default_bucket(&self) -> &'a [u8] {
@@ -65,22 +68,47 @@ impl<'a> Intake<'a> {
     }
 
     pub(super) fn put(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
-        let Some((name, last)) = &mut self.current else { return Ok(()) };
+        let Some((_, last)) = &mut self.current else { return Ok(()) };
         let Limits { key: longest_key, value: longest_value, .. } = self.limits;
         let fault = if key.len() > longest_key {
             format!("has a key of {} bytes, and the limit is {longest_key}", key.len())
         } else if value.len() > longest_value {
             format!("has a value of {} bytes, and the limit is {longest_value}", value.len())
+        } else if last.as_deref() == Some(key) {
+            "has a key twice, so it is damaged".to_owned()
         } else if !self.options.reorder && last.as_deref().is_some_and(|last| last > key) {
             "has a key order that is not bytewise (--reorder accepts that)".to_owned()
         } else {
             key.clone_into(last.get_or_insert_default());
             return if self.faults.is_empty() { self.transfer.put(key, value) } else { Ok(()) };
         };
-        let name = std::mem::take(name);
-        self.current = None;
-        self.refuse(&name, fault);
+        self.refuse_current(fault);
         Ok(())
+    }
+
+    /// Takes a key and a value of a multimap, encoded as one key.
+    pub(super) fn put_pair(&mut self, pair: &[u8]) -> Result<()> {
+        let (len, limit) = (pair.len(), self.limits.key);
+        if len > limit {
+            self.refuse_current(format!(
+                "has a key and a value of {len} bytes together, and a multimap's limit is {limit}"
+            ));
+        }
+        self.put(pair, b"")
+    }
+
+    /// Records what the current bucket's rows have become.
+    pub(super) fn set_types(&mut self, types: &Types) -> Result<()> {
+        let Some((name, _)) = &self.current else { return Ok(()) };
+        types.tell(name, &mut self.transfer.meter);
+        types.metadata().map_or(Ok(()), |metadata| self.transfer.set_metadata(name, &metadata))
+    }
+
+    /// Refuses the current bucket, and passes over the rest of its rows.
+    pub(super) fn refuse_current(&mut self, why: impl Display) {
+        if let Some((name, _)) = self.current.take() {
+            self.refuse(&name, why);
+        }
     }
 
     /// Notes that `name` cannot be carried over, which fails the import unless it is skipped.

@@ -4,21 +4,22 @@ mod bolt;
 mod intake;
 mod lmdb;
 mod pages;
-#[cfg(feature = "redb")]
 mod redb;
 #[cfg(feature = "rocks")]
 mod rocks;
 #[cfg(feature = "sled")]
 mod sled;
+mod writers;
 
 use std::fmt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use kv_core::{Database, Error, Result};
 
 use self::intake::Intake;
 use crate::error::invalid;
+use crate::format::mdb::DEFAULT_BUCKET;
 use crate::progress::Meter;
 use crate::{Progress, Summary, TransferError};
 
@@ -28,7 +29,7 @@ use crate::{Progress, Summary, TransferError};
 pub enum SourceKind {
     /// An LMDB environment, as a directory or one file. Each named database becomes a bucket.
     Lmdb,
-    /// A redb file. Each table of bytes or strings becomes a bucket. It needs the feature `redb`.
+    /// A redb file. Each table and each multimap becomes a bucket.
     Redb,
     /// A RocksDB directory. Each column family becomes a bucket. It needs the feature `rocks`.
     Rocks,
@@ -58,7 +59,6 @@ impl SourceKind {
     fn reader(self) -> Option<Reader> {
         const BUILT: &[(SourceKind, Reader)] = &[
             (SourceKind::Lmdb, lmdb::read),
-            #[cfg(feature = "redb")]
             (SourceKind::Redb, redb::read),
             #[cfg(feature = "rocks")]
             (SourceKind::Rocks, rocks::read),
@@ -93,16 +93,29 @@ impl fmt::Display for SourceKind {
 pub struct ImportOptions {
     /// The buckets to leave out, with any that are nested in them.
     pub skip: Vec<Vec<u8>>,
-    /// Accepts keys whose order in the source is not bytewise.
+    /// Accepts keys whose order in the source is not bytewise. LMDB's integer and reversed keys
+    /// then keep their bytes.
     pub reorder: bool,
+    /// Encodes the integer or reversed keys of every LMDB database. By default, those of a database
+    /// without duplicates keep their bytes if they happen to be in bytewise order.
+    pub encode_keys: bool,
     /// The bucket for LMDB's unnamed database, sled's default tree or RocksDB's default column
     /// family: `default`. It is made only if they have keys.
     pub default_bucket: Vec<u8>,
+    /// The directory of RocksDB's write-ahead logs, in place of the one that its options name. The
+    /// logs there are taken to be all, even if there are none.
+    pub wal_dir: Option<PathBuf>,
 }
 
 impl Default for ImportOptions {
     fn default() -> Self {
-        Self { skip: Vec::new(), reorder: false, default_bucket: "default".into() }
+        Self {
+            skip: Vec::new(),
+            reorder: false,
+            encode_keys: false,
+            default_bucket: DEFAULT_BUCKET.into(),
+            wal_dir: None,
+        }
     }
 }
 
@@ -110,6 +123,9 @@ impl Default for ImportOptions {
 ///
 /// The source's files stay byte for byte as they are. As in [`copy`](crate::copy()), the rows are
 /// read back, and then all the buckets appear in one commit.
+///
+/// Typed keys and values are stored as [`kv_core::key`] encodes them, and duplicate keys as a
+/// `Multimap` of `kv-structures`. [`Summary::types`] names the Rust types.
 ///
 /// # Errors
 /// [`TransferError::CannotImport`] if the source is of another kind, damaged or in use, or names
@@ -143,7 +159,10 @@ pub fn import(
         return Err(refusal(path, "it is a kv database already; use `kv copy`"));
     }
     let mut intake = Intake::begin(path, options, destination, Meter::new(None, &mut progress))?;
-    read(path, &mut intake)?;
+    let outcome = read(path, &mut intake);
+    // A writer comes first, as its work looks like damage.
+    intake.writers.confirm_none()?;
+    outcome?;
     intake.commit()
 }
 
@@ -151,20 +170,20 @@ fn refusal(path: &Path, reason: impl fmt::Display) -> Error {
     TransferError::CannotImport { path: path.to_owned(), reason: reason.to_string() }.into()
 }
 
-const IN_USE: &str = "another program is writing it; stop that program, or import a backup";
-
-/// Keeps out a program that locks `file` for writing, until the file is closed.
-fn lock_shared(file: &std::fs::File, path: &Path) -> Result<()> {
-    match file.try_lock_shared() {
-        Err(std::fs::TryLockError::WouldBlock) => Err(refusal(path, IN_USE)),
-        // Where files cannot be locked, that program could not have opened this one either.
-        _ => Ok(()),
-    }
+fn damaged(path: &Path, how: impl fmt::Display) -> Error {
+    refusal(path, format!("it is damaged ({how}); restore a backup"))
 }
 
-/// Runs an engine that trusts its files, and panics on damaged ones.
-#[cfg(any(feature = "redb", feature = "sled"))]
-fn guarded(path: &Path, read: impl FnOnce() -> Result<()>) -> Result<()> {
-    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(read));
-    outcome.unwrap_or_else(|_| Err(refusal(path, "it is damaged; restore a backup")))
+/// For a last write that does not verify. Only the user can know whether it was ever acknowledged.
+fn damaged_or_torn(path: &Path, how: impl fmt::Display) -> Error {
+    let advice = "restore a backup, or to give up all that was written from there on, let its \
+                  program open and close a copy, and import that";
+    refusal(path, format!("it is damaged, or a crash tore a write ({how}); {advice}"))
+}
+
+/// Copies a file's bytes alone, so that the copy can be written whatever the original's permissions.
+#[cfg(any(feature = "rocks", feature = "sled"))]
+fn copy_file(from: &Path, to: &Path) -> std::io::Result<()> {
+    use std::fs::File;
+    std::io::copy(&mut File::open(from)?, &mut File::create_new(to)?).map(drop)
 }

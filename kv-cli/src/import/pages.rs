@@ -1,7 +1,7 @@
-//! A file of pages, as LMDB and Bolt keep.
+//! A file of pages, as LMDB, Bolt and redb keep.
 //!
-//! Their own libraries map the file and trust it, so that damage ends the process with a signal.
-//! Plain reads make it an error, and create no lock file beside the source.
+//! Their own libraries trust the file, so that damage is a signal, a panic or a wrong answer. Plain
+//! reads make it an error, and write nothing to the source or beside it.
 
 use std::fmt::Display;
 use std::fs::File;
@@ -10,16 +10,31 @@ use std::path::Path;
 
 use kv_core::{Error, Result};
 
-use super::refusal;
+use super::{damaged, refusal};
 
 pub(super) struct PageFile<'a> {
-    pub(super) file: File,
+    file: File,
     /// The source as the user named it.
     path: &'a Path,
     len: u64,
     page_size: u64,
-    /// A bit for each page that something points to. In a sound file, only one thing does.
-    claimed: Vec<u64>,
+    /// The pages that something points to. In a sound file, only one thing does.
+    claimed: PageSet,
+    /// The pages that plain values would point to, if they were the records of trees.
+    suspected: PageSet,
+}
+
+/// A bit for each page of the file.
+#[derive(Clone, Default)]
+struct PageSet(Vec<u64>);
+
+impl PageSet {
+    /// Returns whether the page is new. One that is past the end is not kept.
+    fn insert(&mut self, page: u64) -> bool {
+        let word = usize::try_from(page / 64).ok().and_then(|index| self.0.get_mut(index));
+        let bit = 1 << (page % 64);
+        word.is_none_or(|word| std::mem::replace(word, *word | bit) & bit == 0)
+    }
 }
 
 impl<'a> PageFile<'a> {
@@ -30,15 +45,18 @@ impl<'a> PageFile<'a> {
         if metadata.is_dir() {
             return Err(refusal(path, "it is a directory; give the database's file"));
         }
-        Ok(Self { file, path, len: metadata.len(), page_size: 0, claimed: Vec::new() })
+        let (claimed, suspected) = Default::default();
+        Ok(Self { file, path, len: metadata.len(), page_size: 0, claimed, suspected })
     }
 
+    /// Starts a pass over the file, with no page claimed.
     pub(super) fn set_page_size(&mut self, size: u32) -> Result<()> {
         if !(256..=1 << 24).contains(&size) {
             return Err(self.damaged(format!("its pages would have {size} bytes")));
         }
         self.page_size = size.into();
-        self.claimed = vec![0; (self.len / self.page_size / 64 + 1) as usize];
+        self.claimed = PageSet(vec![0; (self.len / self.page_size / 64 + 1) as usize]);
+        self.suspected = self.claimed.clone();
         Ok(())
     }
 
@@ -51,12 +69,34 @@ impl<'a> PageFile<'a> {
         if page >= self.len.div_ceil(self.page_size) {
             return Err(self.cut_short());
         }
-        let (word, bit) = (&mut self.claimed[(page / 64) as usize], 1 << (page % 64));
-        if *word & bit != 0 {
+        if !self.claimed.insert(page) {
             return Err(self.damaged(format!("page {page} is used twice")));
         }
-        *word |= bit;
         Ok(page)
+    }
+
+    /// Marks a page that no tree may use. A free page still holds old rows that look sound.
+    pub(super) fn reserve(&mut self, page: u64) {
+        self.claimed.insert(page);
+    }
+
+    /// Notes a plain value that reads as the record of a tree with this root.
+    pub(super) fn suspect(&mut self, root: u64) {
+        self.suspected.insert(root);
+    }
+
+    /// One bit tells a tree's record from a value. Once all trees were read and all free pages
+    /// reserved, a suspected root among the first `pages` that is neither shows a lost tree.
+    pub(super) fn check_suspects(&self, pages: u64) -> Result<()> {
+        let words = self.suspected.0.iter().zip(&self.claimed.0);
+        let mut lost = (0..).zip(words.map(|(suspected, claimed)| suspected & !claimed));
+        let first = lost.find(|(_, word)| *word != 0);
+        match first.map(|(index, word)| index * 64 + u64::from(word.trailing_zeros())) {
+            Some(page) if page < pages => {
+                Err(self.damaged(format!("the tree at page {page} is lost")))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Reads `len` bytes, from the start of a page that was claimed.
@@ -80,7 +120,7 @@ impl<'a> PageFile<'a> {
     }
 
     pub(super) fn damaged(&self, how: impl Display) -> Error {
-        self.refusal(format!("it is damaged ({how}); restore a backup"))
+        damaged(self.path, how)
     }
 
     pub(super) fn malformed(&self, page: u64) -> Error {

@@ -30,8 +30,10 @@ pub struct LoadOptions {
     pub delimiter: Option<u8>,
     /// Reads keys and values as hexadecimal in CSV and JSON rows that do not say what they are.
     pub hex: bool,
-    /// Accepts an LMDB database whose own key order is not bytewise.
+    /// Keeps the bytes of LMDB's integer and reversed keys, though they then sort in another order.
     pub reorder: bool,
+    /// As [`ImportOptions::encode_keys`](crate::ImportOptions::encode_keys).
+    pub encode_keys: bool,
 }
 
 /// Stores all the rows of `input`, which needs no buffer, or none of them.

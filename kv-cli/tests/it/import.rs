@@ -1,13 +1,16 @@
 use heed::DatabaseFlags;
 use kv_cli::{ImportOptions, SourceKind};
 use kv_core::Database;
+use kv_core::key::Key;
+use kv_structures::Multimap;
 
+use crate::import_lmdb::INTEGER_KEY;
 use crate::support::{
     BOLT_FIXTURE, BucketContents, Contents, Shell, engine, files, many_rows, rows, write_lmdb,
 };
 
 /// Imports `source`, and asserts that no file of it changed or appeared.
-fn import(shell: &Shell, kind: &str, options: &str) -> Contents {
+pub(crate) fn import(shell: &Shell, kind: &str, options: &str) -> Contents {
     let before = files(&shell.path("source"));
     shell.kv(&format!("import {kind}:source {}:db {options}", engine())).ok();
     assert!(files(&shell.path("source")) == before, "the source changed");
@@ -15,20 +18,33 @@ fn import(shell: &Shell, kind: &str, options: &str) -> Contents {
     shell.contents("db")
 }
 
-fn assert_refused(shell: &Shell, kind: &str, options: &str, words: &[&str]) {
+pub(crate) fn assert_refused(shell: &Shell, kind: &str, options: &str, words: &[&str]) {
     shell.kv(&format!("import {kind}:source {}:db {options}", engine())).fails(2, words);
     assert_eq!(shell.names(), ["source"]);
 }
 
+/// Returns what the command tells of an import of `source` that succeeds.
+pub(crate) fn summary(shell: &Shell, kind: &str, options: &str) -> String {
+    let ran = shell.kv(&format!("import {kind}:source memory: {options}"));
+    assert_eq!(ran.status, Some(0), "{}", ran.stderr);
+    ran.stderr
+}
+
+/// Reads a bucket of `db` through the layer.
+pub(crate) fn pairs<K: Key, V: Key>(shell: &Shell, bucket: &str) -> Vec<(K, V)> {
+    let db = kv_any::open(shell.path("db")).unwrap();
+    db.view(|tx| Multimap::<K, V>::new(bucket).iter(tx)?.collect()).unwrap()
+}
+
 /// What each kind of source is given: a default part, an empty one and a large one.
-fn usual() -> Contents {
+pub(crate) fn usual() -> Contents {
     let mut contents = rows(&[["default", "k", "v"]]);
     contents.insert("empty".into(), BucketContents::default());
     contents.entry("many".into()).or_default().rows.extend(many_rows());
     contents
 }
 
-fn pair(key: &[u8], value: &[u8]) -> (Vec<u8>, Vec<u8>) {
+pub(crate) fn pair(key: &[u8], value: &[u8]) -> (Vec<u8>, Vec<u8>) {
     (key.into(), value.into())
 }
 
@@ -51,16 +67,16 @@ fn all_that_cannot_be_carried_over_is_named_and_each_has_a_way_out() {
     let (shell, plain) = (Shell::new(), DatabaseFlags::empty());
     let databases = [
         (None, plain, vec![pair(b"k", b"main")]),
-        (Some("backwards"), DatabaseFlags::REVERSE_KEY, vec![pair(b"ab", b""), pair(b"ba", b"")]),
+        (Some("short"), INTEGER_KEY, vec![pair(b"ab", b""), pair(b"ba", b"")]),
         (Some("default"), plain, vec![pair(b"k", b"named")]),
         (Some("long"), plain, vec![pair(&[b'k'; 1901], b"")]),
-        (Some("tags"), DatabaseFlags::DUP_SORT, vec![pair(b"k", b"1"), pair(b"k", b"2")]),
+        (Some("tags"), DatabaseFlags::DUP_SORT, vec![pair(&[0; 500], &[0; 500])]),
     ];
     write_lmdb(&shell.path("source"), &databases);
     let faults = [
-        "\"backwards\" has a key order",
+        "\"short\" has integers that are not all of 4 bytes",
         "--default-bucket",
-        "\"tags\" has duplicate keys",
+        "\"tags\" has a key and a value of 2004 bytes together",
         "\"long\"",
     ];
     assert_refused(&shell, "lmdb", "", &faults);
@@ -69,8 +85,8 @@ fn all_that_cannot_be_carried_over_is_named_and_each_has_a_way_out() {
     let kept = [
         ["main", "k", "main"],
         ["default", "k", "named"],
-        ["backwards", "ab", ""],
-        ["backwards", "ba", ""],
+        ["short", "ab", ""],
+        ["short", "ba", ""],
     ];
     assert_eq!(import(&shell, "lmdb", options), rows(&kept));
 }
@@ -136,7 +152,6 @@ fn a_source_of_another_kind_is_named() {
 }
 
 #[test]
-#[cfg(feature = "redb")]
 fn redb_tables_of_bytes_and_strings_become_buckets() -> Result<(), redb::Error> {
     use redb::{MultimapTableDefinition, TableDefinition};
 
@@ -156,7 +171,6 @@ fn redb_tables_of_bytes_and_strings_become_buckets() -> Result<(), redb::Error> 
     std::fs::copy(shell.path("source"), crashed.path("source"))?;
     source.close()?;
 
-    assert_refused(&shell, "redb", "", &["\"ids\" has keys of type u64", "\"tags\" is a multimap"]);
     assert!(import(&shell, "redb", "--skip ids --skip tags") == usual());
     assert!(import(&crashed, "redb", "--skip ids --skip tags") == usual());
     Ok(())
@@ -184,86 +198,25 @@ fn sled_trees_become_buckets() -> sled::Result<()> {
     Ok(())
 }
 
-#[cfg(feature = "rocks")]
-mod rocks {
-    use rocksdb::{DB, DBCompressionType, Error, MergeOperands, Options};
-
-    use super::*;
-
-    fn options() -> Options {
-        let mut options = Options::default();
-        options.create_if_missing(true);
-        options
+#[test]
+fn a_source_that_changes_under_no_lock_is_refused() {
+    let shell = Shell::new();
+    let source = redb::Database::create(shell.path("source")).unwrap();
+    let tx = source.begin_write().unwrap();
+    for n in 0..2000_u32 {
+        let table = redb::TableDefinition::<&[u8], &[u8]>::new("many");
+        tx.open_table(table).unwrap().insert(&n.to_be_bytes()[..], &b""[..]).unwrap();
     }
+    tx.commit().unwrap();
+    drop(source);
 
-    #[test]
-    fn column_families_become_buckets() -> Result<(), Error> {
-        let shell = Shell::new();
-        let mut source = DB::open(&options(), shell.path("source"))?;
-        source.create_cf("empty", &options())?;
-        source.create_cf("many", &options())?;
-        let many = source.cf_handle("many").unwrap();
-        many_rows().into_iter().try_for_each(|(key, value)| source.put_cf(many, key, value))?;
-        source.flush_cf(many)?;
-        // This row is in the log alone.
-        source.put("k", "v")?;
-        drop(source);
-        assert!(import(&shell, "rocks", "") == usual());
-        Ok(())
-    }
-
-    #[test]
-    fn snappy_zstd_and_lz4_tables_are_read() -> Result<(), Error> {
-        let value = "ripe ".repeat(20_000);
-        for codec in [DBCompressionType::Lz4, DBCompressionType::Snappy, DBCompressionType::Zstd] {
-            let (shell, mut options) = (Shell::new(), options());
-            options.set_compression_type(codec);
-            let source = DB::open(&options, shell.path("source"))?;
-            source.put("fig", &value)?;
-            source.flush()?;
-            // The row has left the log, and its table is too small to hold it plain.
-            let sizes: Vec<_> = source.live_files()?.iter().map(|table| table.size).collect();
-            assert!(matches!(sizes[..], [size] if size < value.len() / 4), "{codec:?}: {sizes:?}");
-            drop(source);
-            assert!(
-                import(&shell, "rocks", "") == rows(&[["default", "fig", &value]]),
-                "{codec:?}"
-            );
-        }
-        Ok(())
-    }
-
-    #[test]
-    fn a_comparator_is_named_and_can_be_skipped() -> Result<(), Error> {
-        let (shell, mut backwards) = (Shell::new(), options());
-        backwards.set_comparator("backwards", Box::new(|a, b| b.cmp(a)));
-        let mut source = DB::open(&options(), shell.path("source"))?;
-        source.create_cf("odd", &backwards)?;
-        source.put_cf(source.cf_handle("odd").unwrap(), "k", "v")?;
-        source.put("k", "v")?;
-        drop(source);
-        assert_refused(&shell, "rocks", "", &["backwards"]);
-        assert_eq!(import(&shell, "rocks", "--skip odd"), rows(&[["default", "k", "v"]]));
-        Ok(())
-    }
-
-    #[test]
-    fn pending_merges_are_never_dropped() -> Result<(), Error> {
-        for is_flushed in [false, true] {
-            let (shell, mut options) = (Shell::new(), options());
-            let last =
-                |_: &[u8], _: Option<&[u8]>, all: &MergeOperands| all.iter().last().map(Vec::from);
-            options.set_merge_operator_associative("last", last);
-            let source = DB::open(&options, shell.path("source"))?;
-            source.put("a", "1")?;
-            source.merge("b", "2")?;
-            source.put("c", "3")?;
-            if is_flushed {
-                source.flush()?;
+    let file = std::fs::File::options().write(true).open(shell.path("source")).unwrap();
+    let (db, options) = (Database::in_memory(), ImportOptions::default());
+    let outcome =
+        kv_cli::import(SourceKind::Redb, shell.path("source"), &db, &options, |progress| {
+            if progress.rows > 0 {
+                file.set_modified(std::time::UNIX_EPOCH).unwrap();
             }
-            drop(source);
-            assert_refused(&shell, "rocks", "", &["erge"]);
-        }
-        Ok(())
-    }
+        });
+    assert!(outcome.unwrap_err().to_string().contains("changed meanwhile"));
 }

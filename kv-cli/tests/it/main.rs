@@ -7,6 +7,11 @@ mod copy;
 mod csv;
 mod damage;
 mod import;
+mod import_damage;
+mod import_lmdb;
+mod import_redb;
+#[cfg(feature = "rocks")]
+mod import_rocks;
 mod jsonl;
 #[cfg(feature = "system-tests")]
 mod lmdb_utils;

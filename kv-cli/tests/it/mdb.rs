@@ -25,8 +25,7 @@ fn escapes_that_an_old_mdb_dump_would_not_mean_are_told() {
 }
 
 #[test]
-fn duplicate_keys_are_refused_by_name() {
-    assert_refused(section("dupsort=1", ""), 1, "database \"b\" has duplicate keys");
+fn duplicate_keys_that_the_header_does_not_declare_are_refused_by_name() {
     assert_refused(section("", " 61\n 31\n 61\n 32\n"), 7, "database \"b\" has duplicate keys");
 }
 
@@ -61,4 +60,20 @@ fn a_dump_that_was_cut_anywhere_is_refused() {
     for len in 1..text.trim_end().len() {
         assert!(load_with(&text.as_bytes()[..len], &LoadOptions::default()).is_err(), "{len}");
     }
+}
+
+#[test]
+fn duplicates_in_an_order_of_their_own_need_consent() {
+    let text = section("dupsort=1", " 61\n 32\n 61\n 31\n");
+    assert_refused(&text, 7, "--reorder");
+    let mut options = LoadOptions::default();
+    options.reorder = true;
+    let (contents, _) = load_with(text.as_bytes(), &options).unwrap();
+    assert_eq!(contents, loaded(section("dupsort=1", " 61\n 31\n 61\n 32\n")));
+}
+
+#[test]
+fn the_unnamed_database_never_joins_one_called_default() {
+    let text = "VERSION=3\ndatabase=default\nHEADER=END\nDATA=END\nVERSION=3\nHEADER=END\n 61\n 31\nDATA=END\n";
+    assert_refused(text, 7, "\"default\" is taken");
 }

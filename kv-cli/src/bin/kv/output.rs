@@ -49,6 +49,7 @@ pub(crate) fn tell(message: impl Display) {
 
 /// Tells what a load, a copy or an import has done.
 pub(crate) fn summarize(verb: &str, summary: &Summary) {
+    summary.types.iter().for_each(tell);
     summary.warnings.iter().for_each(|warning| tell(format_args!("warning: {warning}")));
     let (rows, buckets) = (count(summary.rows, "row"), count(summary.buckets, "bucket"));
     tell(format_args!("{verb} {rows} in {buckets}"));

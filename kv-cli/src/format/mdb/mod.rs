@@ -4,10 +4,19 @@
 //! that starts with a space. `mdb_load` passes over the two names that are ours.
 
 mod read;
+pub(crate) mod recode;
+pub(crate) mod record;
 mod write;
 
 pub(crate) use read::{is_start, read};
 pub(crate) use write::Writer;
+
+/// The bucket for the keys of the unnamed database.
+pub(crate) const DEFAULT_BUCKET: &[u8] = b"default";
+
+/// `mdb_dump -a` alone leaves out the keys of the unnamed database.
+pub(crate) const DUMP_ALL: &str =
+    "`(mdb_dump -a PATH; mdb_dump PATH) | kv load DB -` keeps all rows";
 
 const HEADER_END: &[u8] = b"HEADER=END";
 const DATA_END: &[u8] = b"DATA=END";

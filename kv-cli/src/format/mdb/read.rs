@@ -1,8 +1,11 @@
 use std::cell::Cell;
+use std::collections::HashSet;
 
 use kv_core::{Limits, Result};
 
-use super::{DATA_END, HEADER_END, METADATA, NAME};
+use super::recode::{ODD_INTEGERS, Recoder};
+use super::record::{self, Record};
+use super::{DATA_END, DEFAULT_BUCKET, HEADER_END, METADATA, NAME};
 use crate::error::{at_line, excerpt, invalid, too_long};
 use crate::escape::replace_escapes;
 use crate::input::{Input, lines};
@@ -26,14 +29,21 @@ pub(crate) fn read(
     sink: &mut Sink<'_>,
     options: &LoadOptions,
 ) -> Result<()> {
+    let mut named = HashSet::new();
     while input.skip_space()?.is_some() {
         let line = input.line();
         let header = Header::read(input, &sink.limits())?;
-        header.start_bucket(sink).map_err(at_line(line))?;
-        let keeps_order = header.own_order && !options.reorder;
+        let mut bucket = Bucket::start(&header, &named, sink, options).map_err(at_line(line))?;
+        let mut recoder = Recoder::new(header.flags, options.reorder, options.encode_keys);
         let (doubtful, scratch) = (Cell::new(false), Vec::new());
-        let mut rows = Rows { input, header: &header, keeps_order, doubtful, scratch };
-        rows.read(sink)?;
+        let mut rows = Rows { input, header: &header, doubtful, scratch };
+        rows.read(bucket.sink.limits(), |key, value| {
+            let fits = bucket.is_record(key, value)
+                || recoder.put(key, value, &mut |key, value| bucket.put(key, value))?;
+            if fits { Ok(()) } else { invalid(format!("{} {ODD_INTEGERS}", header.title())) }
+        })?;
+        bucket.finish(recoder).map_err(at_line(line))?;
+        named.extend(header.name().map(<[u8]>::to_vec));
         if rows.doubtful.get() {
             sink.meter.warn_by_name(format!(
                 "{} has backslashes, read as escapes; {OLD_DUMP}",
@@ -50,9 +60,8 @@ struct Header {
     exact_name: Option<Vec<u8>>,
     metadata: Vec<u8>,
     printable: bool,
-    duplicates: bool,
-    /// LMDB does not compare this database's keys bytewise.
-    own_order: bool,
+    /// As in the database's record.
+    flags: u16,
 }
 
 impl Header {
@@ -91,10 +100,14 @@ impl Header {
                 return invalid(format!("{} is not what mdb_dump writes", excerpt(line)));
             }
             (b"database", name) => self.database = Some(name.to_vec()),
-            (b"duplicates" | b"dupsort", flag) => self.duplicates |= flag != b"0",
-            (b"integerkey" | b"reversekey", flag) => self.own_order |= flag != b"0",
             (NAME, digits) => self.exact_name = Some(bytes(digits)?),
             (METADATA, digits) => self.metadata.extend(bytes(digits)?),
+            (_, b"0") => {}
+            (b"duplicates" | b"dupsort", _) => self.flags |= record::DUP_SORT,
+            (b"integerkey", _) => self.flags |= record::INTEGER_KEY,
+            (b"reversekey", _) => self.flags |= record::REVERSE_KEY,
+            (b"integerdup", _) => self.flags |= record::INTEGER_DUP,
+            (b"reversedup", _) => self.flags |= record::REVERSE_DUP,
             // The rest tunes LMDB.
             _ => {}
         }
@@ -112,20 +125,80 @@ impl Header {
         self.name()
             .map_or("the unnamed database".into(), |name| format!("database {}", excerpt(name)))
     }
+}
 
-    fn start_bucket(&self, sink: &mut Sink<'_>) -> Result<()> {
-        if self.duplicates {
-            return self.refuse_duplicates();
+/// Where the rows of one database go.
+struct Bucket<'a, 'sink> {
+    header: &'a Header,
+    /// The databases that came before it.
+    named: &'a HashSet<Vec<u8>>,
+    sink: &'a mut Sink<'sink>,
+    options: &'a LoadOptions,
+    name: Option<&'a [u8]>,
+    last: Option<Vec<u8>>,
+}
+
+impl<'a, 'sink> Bucket<'a, 'sink> {
+    fn start(
+        header: &'a Header,
+        named: &'a HashSet<Vec<u8>>,
+        sink: &'a mut Sink<'sink>,
+        options: &'a LoadOptions,
+    ) -> Result<Self> {
+        let mut name = header.name();
+        if name.is_none() && !named.is_empty() && options.bucket.is_none() {
+            // As in an import, this bucket is made only if it gets a row.
+            name = Some(DEFAULT_BUCKET);
+        } else {
+            sink.declare(name, &header.metadata)?;
         }
-        sink.declare(self.name(), &self.metadata)
+        Ok(Self { header, named, sink, options, name, last: None })
     }
 
-    fn refuse_duplicates(&self) -> Result<()> {
-        invalid(format!(
-            "{} has duplicate keys (dupsort), and a bucket keeps one value a key; dump the others \
-             with `mdb_dump -s NAME`",
-            self.title()
-        ))
+    /// The unnamed database lists the named ones among its own keys. Returns whether this row is
+    /// the record of one that was loaded.
+    fn is_record(&mut self, key: &[u8], value: &[u8]) -> bool {
+        if self.header.name().is_some() {
+            return false;
+        }
+        if self.options.bucket.is_none() && self.named.contains(key) {
+            return record::LENGTHS.contains(&value.len());
+        }
+        if Record::parse(value).is_some_and(|record| record.is_plausible()) {
+            self.sink.meter.warn_by_name(format!(
+                "the row {} looks like the record of a named database, whose rows it does not \
+                 hold; {}",
+                excerpt(key),
+                super::DUMP_ALL
+            ));
+        }
+        false
+    }
+
+    fn put(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
+        let (header, last) = (self.header, self.last.as_deref());
+        let fault = if last == Some(key) && header.flags & record::DUP_SORT == 0 {
+            "has duplicate keys, and a bucket keeps one value a key; for a multimap, add the \
+             header line dupsort=1"
+        } else if header.flags != 0 && !self.options.reorder && last > Some(key) {
+            "has a key order of its own, and a bucket sorts bytewise; give --reorder to accept that"
+        } else if last.is_none()
+            && self.name != header.name()
+            && self.named.contains(DEFAULT_BUCKET)
+        {
+            "has keys, and its bucket \"default\" is taken; load it by itself with --bucket"
+        } else {
+            key.clone_into(self.last.get_or_insert_default());
+            return self.sink.put(self.name, key, value);
+        };
+        invalid(format!("{} {fault}", header.title()))
+    }
+
+    fn finish(mut self, recoder: Recoder) -> Result<()> {
+        let types = recoder.finish(&mut |key, value| self.put(key, value))?;
+        let name = self.options.bucket.as_deref().or(self.name);
+        types.tell(name.unwrap_or_default(), &mut self.sink.meter);
+        types.metadata().map_or(Ok(()), |metadata| self.sink.declare(self.name, &metadata))
     }
 }
 
@@ -133,16 +206,18 @@ impl Header {
 struct Rows<'a, 'input> {
     input: &'a mut Input<'input>,
     header: &'a Header,
-    keeps_order: bool,
     /// An escape was read that an old `mdb_dump` would have written for other bytes.
     doubtful: Cell<bool>,
     scratch: Vec<u8>,
 }
 
 impl Rows<'_, '_> {
-    fn read(&mut self, sink: &mut Sink<'_>) -> Result<()> {
-        let limits = sink.limits();
-        let (mut key, mut value, mut previous) = (Vec::new(), Vec::new(), None::<Vec<u8>>);
+    fn read(
+        &mut self,
+        limits: Limits,
+        mut put: impl FnMut(&[u8], &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let (mut key, mut value, mut is_first) = (Vec::new(), Vec::new(), true);
         loop {
             let line = self.input.line();
             if !self.input.eat(b' ')? {
@@ -153,13 +228,12 @@ impl Rows<'_, '_> {
             }
             self.data(&mut key, "key", limits.key).map_err(at_line(line))?;
             // The empty key sorts first, so anywhere else this is a blank line.
-            if key.is_empty() && previous.is_some() {
+            if key.is_empty() && !is_first {
                 continue;
             }
-            self.check_order(previous.as_deref(), &key).map_err(at_line(line))?;
             self.value(&mut value, limits.value).map_err(at_line(line + 1))?;
-            sink.put(self.header.name(), &key, &value).map_err(at_line(line))?;
-            std::mem::swap(previous.get_or_insert_default(), &mut key);
+            put(&key, &value).map_err(at_line(line))?;
+            is_first = false;
         }
     }
 
@@ -194,18 +268,6 @@ impl Rows<'_, '_> {
             hex::decode(out, &mut self.scratch)?;
         }
         if out.len() > limit { too_long(what, limit) } else { Ok(()) }
-    }
-
-    fn check_order(&self, previous: Option<&[u8]>, key: &[u8]) -> Result<()> {
-        match previous {
-            Some(previous) if previous == key => self.header.refuse_duplicates(),
-            Some(previous) if self.keeps_order && previous > key => invalid(format!(
-                "{} has a key order of its own (integerkey or reversekey), and a bucket sorts \
-                 bytewise; give --reorder to accept that",
-                self.header.title()
-            )),
-            _ => Ok(()),
-        }
     }
 }
 

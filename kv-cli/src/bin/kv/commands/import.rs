@@ -1,4 +1,5 @@
 use std::ffi::OsString;
+use std::path::PathBuf;
 
 use kv_any::Location;
 use kv_cli::{ImportOptions, SourceKind};
@@ -24,12 +25,18 @@ pub(crate) struct Args {
     /// Leave out this database, table, column family, tree or bucket; may be repeated
     #[arg(long, value_name = "NAME")]
     skip: Vec<OsString>,
-    /// Accept keys whose order in the source is not bytewise
+    /// Keep the bytes of keys whose order in the source is not bytewise, and sort them bytewise
     #[arg(long)]
     reorder: bool,
+    /// Encode LMDB's integer and reversed keys even where they are in bytewise order
+    #[arg(long, conflicts_with = "reorder")]
+    encode_keys: bool,
     /// The bucket for the source's unnamed or default part [default: default]
     #[arg(long, value_name = "B")]
     default_bucket: Option<OsString>,
+    /// Where RocksDB's write-ahead logs are, in place of the directory that its options name
+    #[arg(long, value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
+    wal_dir: Option<PathBuf>,
 }
 
 impl Args {
@@ -45,6 +52,8 @@ impl Args {
         let mut options = ImportOptions::default();
         options.skip = self.skip.iter().map(|name| global.name(name)).collect::<Result<_>>()?;
         options.reorder = self.reorder;
+        options.encode_keys = self.encode_keys;
+        options.wal_dir = self.wal_dir;
         if let Some(name) = self.default_bucket {
             options.default_bucket = global.name(&name)?;
         }

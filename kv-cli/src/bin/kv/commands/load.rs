@@ -16,7 +16,7 @@ use crate::{destination, output};
 #[command(after_help = "Examples:
   kv load redb:shop shop.mdb
   kv load shop prices.csv --bucket prices --encoding windows-1252
-  mdb_dump -a plain-lmdb | kv load sled:shop -")]
+  (mdb_dump -a plain-lmdb; mdb_dump plain-lmdb) | kv load sled:shop -")]
 pub(crate) struct Args {
     #[command(flatten)]
     db: Db,
@@ -34,9 +34,12 @@ pub(crate) struct Args {
     /// The character between csv cells, or "tab", in place of telling it from the header
     #[arg(long, value_name = "C", value_parser = delimiter)]
     delimiter: Option<u8>,
-    /// Accept an LMDB database whose key order is not bytewise
+    /// Keep the bytes of LMDB's integer and reversed keys, and sort them bytewise
     #[arg(long)]
     reorder: bool,
+    /// Encode LMDB's integer and reversed keys even where they are in bytewise order
+    #[arg(long, conflicts_with = "reorder")]
+    encode_keys: bool,
 }
 
 impl Args {
@@ -48,6 +51,7 @@ impl Args {
         options.delimiter = self.delimiter;
         options.hex = global.hex;
         options.reorder = self.reorder;
+        options.encode_keys = self.encode_keys;
 
         let is_stdin = self.file == Path::new("-");
         let mut bar = Bar::shown_if(!(is_stdin && io::stdin().is_terminal()));
