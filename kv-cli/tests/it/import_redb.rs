@@ -112,16 +112,16 @@ fn strings_stay_plain_and_other_values_are_encoded() {
     assert!(told.contains("\"zero\" had -0.0") && told.matches("warning").count() == 1, "{told}");
 }
 
-/// A user's type of two bytes, which sorts by the second and takes the name of a built-in one.
+/// A user's type that sorts by its second byte, and takes the name of one of redb's.
 #[derive(Debug)]
-struct Impostor;
+struct Impostor<const WIDTH: usize = 2>;
 
-impl redb::Value for Impostor {
+impl<const WIDTH: usize> redb::Value for Impostor<WIDTH> {
     type SelfType<'a> = &'a [u8];
     type AsBytes<'a> = &'a [u8];
 
     fn fixed_width() -> Option<usize> {
-        Some(2)
+        Some(WIDTH)
     }
 
     fn from_bytes<'a>(data: &'a [u8]) -> &'a [u8]
@@ -136,7 +136,7 @@ impl redb::Value for Impostor {
     }
 
     fn type_name() -> TypeName {
-        TypeName::new("u16")
+        TypeName::new(if WIDTH == 2 { "u16" } else { "uuid::Uuid" })
     }
 }
 
@@ -164,6 +164,17 @@ fn a_users_type_keeps_its_bytes() {
     assert_eq!(rows_of(&found, "keys"), [pair(ab, b""), pair(ba, b"")]);
     assert_eq!(rows_of(&found, "values"), [pair(&[1], b"\x01ab")]);
     assert_eq!(pairs::<u8, Vec<u8>>(&shell, "tags"), [(1, ab.into())]);
+}
+
+#[test]
+fn a_uuid_counts_as_built_in() {
+    let (shell, id) = (Shell::new(), [7; 16]);
+    write_redb(&shell, |tx| {
+        let table = TableDefinition::<(), (Impostor<16>, u16)>::new("ids");
+        Ok(tx.open_table(table)?.insert((), (&id[..], 1)).map(drop)?)
+    });
+    assert!(summary(&shell, "redb", "").contains("key::decode::<(uuid::Uuid, u16)>"));
+    assert_eq!(rows_of(&import(&shell, "redb", ""), "ids"), [pair(b"", &encode(&(id, 1_u16)))]);
 }
 
 fn unpack(fixture: &[u8]) -> Shell {

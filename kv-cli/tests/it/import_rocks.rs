@@ -155,7 +155,7 @@ fn a_copy_is_never_given_the_later_logs_of_its_original() -> Result<(), Error> {
     Checkpoint::new(&source)?.create_checkpoint(checkpoint.path("source"))?;
     source.put("later", "4")?;
 
-    assert_refused(&half, "rocks", "", &["the writes before", "are missing"]);
+    assert_refused(&half, "rocks", "", &["the oldest of its write-ahead logs is missing"]);
     assert_refused(&whole, "rocks", "", &["has logs that may be its own"]);
     assert_eq!(import(&whole, "rocks", "--wal-dir source/wal"), expected);
     assert_eq!(import(&checkpoint, "rocks", ""), expected);
@@ -164,7 +164,7 @@ fn a_copy_is_never_given_the_later_logs_of_its_original() -> Result<(), Error> {
 
 #[test]
 fn a_deleted_log_is_missed() -> Result<(), Error> {
-    for gone in 0..2 {
+    for (gone, is_last_empty) in [(0, false), (0, true), (1, false)] {
         let shell = Shell::new();
         let mut source = DB::open(&options(), shell.path("source"))?;
         source.put("a", "1")?;
@@ -174,12 +174,29 @@ fn a_deleted_log_is_missed() -> Result<(), Error> {
         source.put("b", "2")?;
         source.put_cf(source.cf_handle("other").unwrap(), "c", "3")?;
         source.flush()?;
-        source.put("d", "4")?;
+        if !is_last_empty {
+            source.put("a", "4")?;
+        }
         drop(source);
-        assert!(summary(&shell, "rocks", "").contains("4 rows"));
+        assert!(summary(&shell, "rocks", "").contains("3 rows"));
         fs::remove_file(&of_kind(shell.path("source"), ".log")[gone]).unwrap();
         assert_refused(&shell, "rocks", "", &["missing", "--wal-dir"]);
+        assert!(summary(&shell, "rocks", "--wal-dir source").contains("2 buckets"));
     }
+    Ok(())
+}
+
+#[test]
+fn the_writes_of_a_dropped_family_are_not_missed() -> Result<(), Error> {
+    let shell = Shell::new();
+    let mut source = DB::open(&options(), shell.path("source"))?;
+    source.create_cf("gone", &options())?;
+    source.put("a", "1")?;
+    source.put_cf(source.cf_handle("gone").unwrap(), "k", "v")?;
+    source.drop_cf("gone")?;
+    drop(source);
+    DB::open(&options(), shell.path("source"))?.put("b", "2")?;
+    assert_eq!(import(&shell, "rocks", ""), rows(&[["default", "a", "1"], ["default", "b", "2"]]));
     Ok(())
 }
 

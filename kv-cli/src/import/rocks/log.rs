@@ -180,7 +180,7 @@ fn crc_step(state: u32, byte: u8) -> u32 {
         let (mut table, mut index) = ([0; 256], 0);
         while index < 256 * 8 {
             let entry = if index % 8 == 0 { index as u32 / 8 } else { table[index / 8] };
-            table[index / 8] = entry >> 1 ^ (entry & 1) * 0x82f6_3b78;
+            table[index / 8] = (entry >> 1) ^ ((entry & 1) * 0x82f6_3b78);
             index += 1;
         }
         table

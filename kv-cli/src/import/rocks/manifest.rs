@@ -43,6 +43,8 @@ const SKIPPABLE: u64 = 1 << 13;
 
 #[derive(Default)]
 pub(super) struct Manifest {
+    /// Each opening makes a manifest and a log, with numbers that are next to each other.
+    pub(super) number: u64,
     /// By their ids.
     pub(super) families: BTreeMap<u64, Family>,
     /// Of the writes that are in tables.
@@ -79,14 +81,14 @@ impl Manifest {
         let read = stage.copy(&current)?.take(MAX_CURRENT_LEN).read_to_end(&mut name);
         read.map_err(|error| stage.failed(&current, error))?;
         let name = String::from_utf8_lossy(name.trim_ascii_end());
-        let is_name = name.strip_prefix("MANIFEST-").is_some_and(|it| it.parse::<u64>().is_ok());
         let file = path.join(&*name);
-        if !is_name || !file.exists() {
+        let number = name.strip_prefix("MANIFEST-").and_then(|digits| digits.parse().ok());
+        let Some(number) = number.filter(|_| file.exists()) else {
             return Err(damaged(path, "its CURRENT file names no manifest that is there"));
-        }
+        };
         intake.writers.watch(&file);
 
-        let mut manifest = Self { copy: stage.directory().join(&*name), ..Self::default() };
+        let mut manifest = Self { number, copy: stage.directory().join(&*name), ..Self::default() };
         manifest.families.entry(DEFAULT_FAMILY).or_default().name = "default".into();
         let mut is_known = true;
         let end =

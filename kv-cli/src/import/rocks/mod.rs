@@ -61,7 +61,10 @@ pub(super) fn read(path: &Path, intake: &mut Intake<'_>) -> Result<()> {
             }
         }
     }
-    if wanted.is_empty() {
+    // The default family cannot be dropped, and opening it might hide why it was refused.
+    if wanted.is_empty()
+        || (dropped.contains(&DEFAULT_FAMILY) && !intake.skips(intake.default_bucket()))
+    {
         return Ok(());
     }
     wal::copy_logs(&stage, &manifest, &settings, intake)?;
@@ -125,7 +128,7 @@ fn open<'a>(
     let descriptor = |family: &Family| {
         let mut options = Options::default();
         options.set_num_levels(family.levels().max(7));
-        // The default family cannot be dropped, so it may have any comparator, and then no rows.
+        // The default family cannot be dropped, so a skipped one may have any comparator.
         if !matches!(family.comparator.as_str(), "" | BYTEWISE) {
             options.set_comparator(family.comparator.as_str(), Box::new(|a, b| b.cmp(a)));
         }
@@ -213,6 +216,7 @@ fn lacks_codec(error: &rocksdb::Error) -> bool {
 
 /// RocksDB names a codec that it was built without, and this adds what to do.
 fn explain(error: &rocksdb::Error, stage: &Stage<'_>) -> String {
-    let advice = " (recompress a copy with `ldb --db=COPY --compression_type=lz4 compact`)";
+    let advice = " (recompress a copy with `ldb --db=COPY --column_family=NAME \
+                  --compression_type=lz4 compact`)";
     stage.reword(error) + if lacks_codec(error) { advice } else { "" }
 }

@@ -77,8 +77,10 @@ impl<'a> Stage<'a> {
             let end = last_bytes(&table).map_err(|error| self.failed(&table, error))?;
             let fault = match (u64_at(&end, 4).unwrap_or(0), u32_at(&end, 0)) {
                 (LEVELDB, _) | (BLOCK_BASED, Some(..2)) => {
-                    "has tables in the format of LevelDB or of an old RocksDB, which RocksDB 11 does \
-                     not read (rewrite a copy with `ldb --db=COPY compact` of RocksDB 5 to 10)"
+                    "has tables in the format of LevelDB or of an old RocksDB, which RocksDB 11 \
+                     does not read (with the ldb of an earlier one, run `ldb --db=COPY dump --hex \
+                     | ldb --db=NEW --create_if_missing load --hex`, and import NEW; that takes \
+                     one column family at a time)"
                         .to_owned()
                 }
                 (CUCKOO, _) => format!("has tables in the cuckoo format ({EXPORT})"),

@@ -34,8 +34,16 @@ pub(super) fn copy_logs(
     // A batch starts with the sequence number of its first write, and their count.
     let (mut next_sequence, mut previous) = (manifest.last_sequence.saturating_add(1), None);
     let mut was_torn = false;
-    let logs = numbered(&directory, "", ".log").map_err(|error| stage.failed(&directory, error))?;
-    for (number, file) in logs.into_iter().filter(|(number, _)| *number >= oldest) {
+    let mut logs = numbered(&directory, "", ".log").map_err(|it| stage.failed(&directory, it))?;
+    logs.retain(|(number, _)| *number >= oldest);
+    // Only the first log of an opening may have a higher number than the manifest gives for it.
+    let has_predecessor = |number: u64| number.saturating_sub(1) > manifest.number;
+    let lacks_oldest = |&(first, _): &(u64, _)| first > oldest && has_predecessor(first);
+    let must_have_oldest = manifest.oldest_log.is_some() && given.is_none() && was_opened(path);
+    if must_have_oldest && logs.first().is_some_and(lacks_oldest) {
+        return Err(missing(path, "the oldest of its write-ahead logs is missing"));
+    }
+    for (number, file) in logs {
         intake.writers.watch(&file);
         let mut has_gap = None;
         let end = log::read(&stage.copy(&file)?, number, |batch| {
@@ -48,10 +56,11 @@ pub(super) fn copy_logs(
         if let End::Bad(at) = end {
             return Err(damaged_or_torn(path, format!("{} is bad at byte {at}", file.display())));
         }
-        // Writes that skip the log leave gaps too, so there must be another sign of a loss.
-        let lacks_start =
-            |&start: &u64| (oldest..number).contains(&start) && Some(start) > previous;
-        let is_suspect = was_torn || directory != path || starts.iter().any(lacks_start);
+        // Writes that skip the log, or go to a family that is dropped, leave gaps too. So there
+        // must be another sign of a loss.
+        let is_absent = |&start: &u64| (oldest..number).contains(&start) && Some(start) > previous;
+        let lacks_start = has_predecessor(number) && starts.iter().any(is_absent);
+        let is_suspect = was_torn || directory != path || lacks_start;
         if has_gap == Some(true) && is_suspect && given.is_none() && !settings.has_two_phase_commits
         {
             return Err(missing(path, format!("the writes before {} are missing", file.display())));
@@ -78,8 +87,7 @@ fn find_directory(
         logs.last().is_some_and(|(number, _)| *number >= newest_start)
     };
     let is_same = |a: &Path, b: &Path| fs::canonicalize(a).ok() == fs::canonicalize(b).ok();
-    // A checkpoint or a restored backup has no lock file, and a log only if it needs one.
-    let was_opened = path.join("LOCK").exists();
+    let was_opened = was_opened(path);
     let Some(named) = settings.wal_dir.as_deref().filter(|named| !is_same(named, path)) else {
         return match has_logs(path) || !was_opened {
             true => Ok(path.to_owned()),
@@ -107,6 +115,11 @@ fn find_directory(
         (false, None) => "but its logs are not there".to_owned(),
     };
     Err(missing(path, format!("its wal_dir is {shown}, {doubt}")))
+}
+
+/// A checkpoint or a restored backup has no lock file, and only the logs that hold something.
+fn was_opened(path: &Path) -> bool {
+    path.join("LOCK").exists()
 }
 
 fn missing(path: &Path, what: impl std::fmt::Display) -> Error {

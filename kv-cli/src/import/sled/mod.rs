@@ -91,7 +91,7 @@ fn segment_size(conf: &[u8], path: &Path) -> Result<usize> {
 
 /// A snapshot of the page table is named after the position in the log up to which it goes.
 fn snapshot_position(name: &str) -> Option<u64> {
-    u64::from_str_radix(name.strip_prefix("snap.")?, 16).ok()
+    u64::from_str_radix(name.strip_prefix("snap.")?, 16).ok().filter(|&it| it < 1 << 62)
 }
 
 fn is_sled_file(name: &str) -> bool {
