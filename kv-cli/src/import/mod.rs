@@ -176,12 +176,12 @@ fn damaged(path: &Path, how: impl fmt::Display) -> Error {
 
 /// For a last write that does not verify. Only the user can know whether it was ever acknowledged.
 fn damaged_or_torn(path: &Path, how: impl fmt::Display) -> Error {
-    let advice = "restore a backup, or to give up all that was written from there on, let its \
-                  program open and close a copy, and import that";
+    let advice = "restore a backup, or after a crash let its program open and close a copy, which \
+                  gives up all from that write on, and import the copy";
     refusal(path, format!("it is damaged, or a crash tore a write ({how}); {advice}"))
 }
 
-/// Copies a file's bytes alone, so that the copy can be written whatever the original's permissions.
+/// Copies a file's bytes alone, so that the copy of a read-only file can be written.
 #[cfg(any(feature = "rocks", feature = "sled"))]
 fn copy_file(from: &Path, to: &Path) -> std::io::Result<()> {
     use std::fs::File;

@@ -103,7 +103,7 @@ mod ranges {
         let mut lock: libc::flock = unsafe { std::mem::zeroed() };
         (lock.l_type, lock.l_whence) = (kind, libc::SEEK_SET as _);
         (lock.l_start, lock.l_len) = (start.try_into().ok()?, len.into());
-        // SAFETY: the descriptor is open, and this command writes only to `lock`, which outlives it.
+        // SAFETY: the descriptor is open, and this command writes only to `lock`.
         let status = unsafe { libc::fcntl(file.as_raw_fd(), GET_LOCK, &raw mut lock) };
         (status == 0 && lock.l_type != libc::F_UNLCK as libc::c_short).then_some(lock)
     }

@@ -7,9 +7,9 @@ use heed::DatabaseFlags;
 use kv_cli::{ImportOptions, SourceKind};
 use kv_core::Database;
 
-use crate::import::pair;
+use crate::import::{assert_refused, import, pair};
 use crate::import_redb::write_redb;
-use crate::support::{BOLT_FIXTURE, Contents, Rows, Shell, contents, files, write_lmdb};
+use crate::support::{BOLT_FIXTURE, Contents, Rows, Shell, contents, files, rows, write_lmdb};
 
 /// Returns `None` for a refusal.
 fn try_import(kind: SourceKind, source: &Path) -> Option<Contents> {
@@ -60,6 +60,15 @@ fn has_all_rows(sound: &Contents, found: &Contents) -> bool {
     sizes(sound) == sizes(found)
 }
 
+/// Zeroes each `text` in a file, as if it had not reached the disk.
+fn tear(file: &Path, text: &[u8]) {
+    let mut bytes = fs::read(file).unwrap();
+    while let Some(at) = bytes.windows(text.len()).position(|found| found == text) {
+        bytes[at..][..text.len()].fill(0);
+    }
+    fs::write(file, bytes).unwrap();
+}
+
 fn small_rows(count: u32) -> Rows {
     (0..count).map(|n| pair(format!("{n:04}").as_bytes(), b"value")).collect()
 }
@@ -79,6 +88,11 @@ fn redb_closed_or_crashed() {
     drop(source);
     damage_bytes(SourceKind::Redb, &closed, 300, Contents::eq);
     damage_bytes(SourceKind::Redb, &crashed, 300, Contents::eq);
+
+    tear(&crashed.path("source"), b"value");
+    assert_refused(&crashed, "redb", "", &["a crash tore a write", "open and close a copy"]);
+    drop(redb::Database::open(crashed.path("source")).unwrap());
+    assert_eq!(import(&crashed, "redb", ""), rows(&[["table", "old", ""]]));
 }
 
 /// Each database is a commit of its own, so that old pages and an older header remain.
@@ -124,6 +138,20 @@ fn lmdb_never_falls_back_to_an_older_commit_or_loses_a_database() {
 }
 
 #[test]
+fn lmdb_never_misreads_the_length_of_packed_duplicates() {
+    let (shell, flags) = (Shell::new(), DatabaseFlags::DUP_SORT | DatabaseFlags::DUP_FIXED);
+    let stored = vec![pair(b"key", b"aaaa"), pair(b"key", b"bbbb")];
+    write_lmdb(&shell.path("source"), &[(None, flags, stored)]);
+    let file = shell.path("source/data.mdb");
+    let mut bytes = fs::read(&file).unwrap();
+    // Where the free room of the small leaf ends.
+    let end = bytes.windows(4).position(|value| value == b"aaaa").unwrap() - 2;
+    bytes[end] += 2;
+    fs::write(&file, bytes).unwrap();
+    assert_eq!(try_import(SourceKind::Lmdb, &file), None);
+}
+
+#[test]
 fn bolt_counts_and_pointers() {
     let shell = Shell::new();
     let file = shell.path("source");
@@ -161,8 +189,10 @@ fn sled() -> sled::Result<()> {
         rows.into_iter().try_for_each(|(key, value)| source.insert(key, value).map(drop))?;
         source.flush()?;
         drop(source);
-        // sled's threads may hold the lock a while longer.
-        fs::File::open(shell.path("source/db"))?.lock()?;
+        // sled's threads may hold the lock a while longer. So may another test's child process,
+        // unless it is released by hand.
+        let log = fs::File::open(shell.path("source/db"))?;
+        log.lock().and_then(|()| log.unlock())?;
     }
     damage_bytes(SourceKind::Sled, &shell, 80, Contents::eq);
     let sound = try_import(SourceKind::Sled, &shell.path("source"));
@@ -195,5 +225,19 @@ fn rocks_with_new_or_reused_logs() -> Result<(), rocksdb::Error> {
         fs::write(log, bytes).unwrap();
         assert!(sound.is_some() && try_import(SourceKind::Rocks, &shell.path("source")).is_none());
     }
+    Ok(())
+}
+
+#[test]
+#[cfg(feature = "rocks")]
+fn rocks_imports_once_it_has_given_up_a_torn_write() -> Result<(), rocksdb::Error> {
+    let (shell, options) = (Shell::new(), crate::import_rocks::options());
+    let source = rocksdb::DB::open(&options, shell.path("source"))?;
+    source.put("a", "whole").and_then(|()| source.put("b", "torn"))?;
+    drop(source);
+    tear(&shell.path("source/000004.log"), b"torn");
+    assert_refused(&shell, "rocks", "", &["a crash tore a write", "000004.log"]);
+    drop(rocksdb::DB::open(&options, shell.path("source"))?);
+    assert_eq!(import(&shell, "rocks", ""), rows(&[["default", "a", "whole"]]));
     Ok(())
 }

@@ -32,20 +32,23 @@ fn each_built_in_key_type_arrives_as_the_key_module_encodes_it() {
             let shell = Shell::new();
             write_redb(&shell, |tx| {
                 $(for key in $keys {
-                    let name = stringify!($stored);
-                    tx.open_table(TableDefinition::<$stored, $stored>::new(name))?.insert(&key, &key)?;
-                    let multimap = MultimapTableDefinition::<u8, $stored>::new(concat!("*", stringify!($stored)));
+                    let (name, other) = (stringify!($stored), concat!("*", stringify!($stored)));
+                    let table = TableDefinition::<$stored, $stored>::new(name);
+                    tx.open_table(table)?.insert(&key, &key)?;
+                    let multimap = MultimapTableDefinition::<u8, $stored>::new(other);
                     tx.open_multimap_table(multimap)?.insert(0, &key)?;
                 })*
                 Ok(())
             });
-            let (told, found) = (summary(&shell, "redb", "").replace(' ', ""), import(&shell, "redb", ""));
+            let told = summary(&shell, "redb", "").replace(' ', "");
+            let found = import(&shell, "redb", "");
             $(
-                let expected = $keys.map(|key| (encode(&key), encode(&key)));
-                assert_eq!(rows_of(&found, stringify!($stored)), expected, stringify!($stored));
-                let values = pairs::<u8, $read>(&shell, concat!("*", stringify!($stored)));
-                assert!(values.iter().map(|(_, value)| encode(value)).eq(expected.map(|row| row.0)));
-                assert!(told.contains(&concat!("key::decode::<", stringify!($read), ">").replace(' ', "")));
+                let (name, expected) = (stringify!($stored), $keys.map(|key| encode(&key)));
+                assert_eq!(rows_of(&found, name), expected.clone().map(|it| pair(&it, &it)));
+                let values = pairs::<u8, $read>(&shell, &format!("*{name}"));
+                assert!(values.iter().map(|(_, value)| encode(value)).eq(expected), "{name}");
+                let advice = concat!("key::decode::<", stringify!($read), ">").replace(' ', "");
+                assert!(told.contains(&advice), "{name}");
             )*
         };
     }

@@ -14,6 +14,8 @@ const MAX_DEPTH: u16 = 32;
 
 /// A record as a 64-bit, little-endian machine writes it.
 pub(crate) struct Record {
+    /// The length of each key, in a tree of duplicates that all have one.
+    pub(crate) packed_len: usize,
     pub(crate) flags: u16,
     depth: u16,
     leaves: u64,
@@ -24,16 +26,14 @@ pub(crate) struct Record {
 
 impl Record {
     pub(crate) fn parse(bytes: &[u8]) -> Option<Self> {
-        let (
-            &[[.., flags_low, flags_high, depth_low, depth_high], _, leaves, _, entries, root],
-            [],
-        ) = bytes.as_chunks::<8>()
-        else {
+        let (&[first, _, leaves, _, entries, root], []) = bytes.as_chunks::<8>() else {
             return None;
         };
+        let first = u64::from_le_bytes(first);
         Some(Self {
-            flags: u16::from_le_bytes([flags_low, flags_high]),
-            depth: u16::from_le_bytes([depth_low, depth_high]),
+            packed_len: first as u32 as usize,
+            flags: (first >> 32) as u16,
+            depth: (first >> 48) as u16,
             leaves: u64::from_le_bytes(leaves),
             entries: u64::from_le_bytes(entries),
             root: Some(u64::from_le_bytes(root)).filter(|&root| root != u64::MAX),

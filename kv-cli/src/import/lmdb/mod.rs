@@ -149,7 +149,7 @@ impl Header {
         })
     }
 
-    /// Starts a pass with this commit's free pages reserved. Returns the last commit that freed any.
+    /// Starts a pass with this commit's free pages reserved. Returns the last commit to free any.
     fn start_pass(&self, file: &mut PageFile<'_>) -> Result<u64> {
         file.set_page_size(self.page_size)?;
         file.reserve(0);

@@ -36,7 +36,7 @@ pub(super) fn walk(file: &mut PageFile<'_>, tree: &Record, visit: &mut Visit<'_>
     while let Some(number) = waiting.pop() {
         file.read_page(number, file.page_size(), &mut page)?;
         let malformed = |file: &PageFile<'_>| file.malformed(number);
-        let nodes = Node::all(&page).filter(|_| u64_at(&page, 0) == Some(number));
+        let nodes = Node::all(&page, tree.packed_len).filter(|_| u64_at(&page, 0) == Some(number));
         let nodes = nodes.ok_or_else(|| malformed(file))?;
         if kind(&page) == Some(BRANCH) {
             for node in nodes.iter().rev() {
@@ -57,7 +57,8 @@ pub(super) fn walk(file: &mut PageFile<'_>, tree: &Record, visit: &mut Visit<'_>
                     row(file, &overflow[PAGE_HEADER..])?;
                 }
                 (DUPLICATES_IN_PAGE, true) => {
-                    let values = Node::all(data).ok_or_else(|| malformed(file))?;
+                    let values = u16_at(data, 8).and_then(|len| Node::all(data, len.into()));
+                    let values = values.ok_or_else(|| malformed(file))?;
                     values.iter().try_for_each(|value| row(file, value.key))?;
                 }
                 (DUPLICATES_IN_TREE, true) => {
@@ -105,11 +106,11 @@ struct Node<'a> {
 
 impl<'a> Node<'a> {
     /// Returns `None` unless the page is a sound branch or leaf.
-    fn all(page: &'a [u8]) -> Option<Vec<Self>> {
+    fn all(page: &'a [u8], packed_len: usize) -> Option<Vec<Self>> {
         let offsets = page.get(PAGE_HEADER..u16_at(page, 12)?.into())?.as_chunks::<2>().0;
         let kind = kind(page).filter(|kind| [BRANCH, LEAF, PACKED_LEAF].contains(kind))?;
         if kind == PACKED_LEAF {
-            return Self::packed(page, offsets.len());
+            return Self::packed(page, offsets.len(), packed_len);
         }
         let (mut nodes, mut spans) = (Vec::new(), Vec::new());
         for start in offsets.iter().map(|&offset| usize::from(u16::from_le_bytes(offset))) {
@@ -138,13 +139,12 @@ impl<'a> Node<'a> {
         Some(Self { size, kind, key, data: rest.get(..len)? })
     }
 
-    /// The page's free room is what its keys leave, which tells their length.
-    fn packed(page: &'a [u8], count: usize) -> Option<Vec<Self>> {
+    /// The page's free room must be what its keys leave.
+    fn packed(page: &'a [u8], count: usize, len: usize) -> Option<Vec<Self>> {
         let room = usize::from(u16_at(page, 14)?.checked_sub(u16_at(page, 12)?)?);
         let keys = page.get(PAGE_HEADER..page.len().checked_sub(room)?)?;
-        let len = keys.len().checked_div(count).filter(|len| len * count == keys.len())?;
         let node =
             |index| Self { size: 0, kind: PLAIN, key: &keys[index * len..][..len], data: &[] };
-        Some((0..count).map(node).collect())
+        (len.checked_mul(count)? == keys.len()).then(|| (0..count).map(node).collect())
     }
 }

@@ -13,7 +13,7 @@ use crate::import::refusal;
 /// Each column family takes about 7 KiB.
 const MAX_LEN: u64 = 256 << 20;
 
-/// `DBWithTTL` wraps the compaction filter of each family. These are the wrapper's names and options.
+/// `DBWithTTL` wraps the compaction filter of each family. These are marks of the wrapper.
 const TTL_MARKS: [&str; 3] = ["TtlCompactionFilter", "Delete By TTL", "user_filter_factory="];
 
 /// LevelDB, and RocksDB before 4.3, write no such file.

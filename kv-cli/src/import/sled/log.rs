@@ -139,9 +139,12 @@ fn has_blob(path: &Path, blob: u64) -> Result<bool> {
 }
 
 /// Whether a message of the segment was written at `at`, where otherwise lie zeros or the remains
-/// of an earlier segment. Either its header looks right, or one other byte there makes it sound.
+/// of an earlier segment. Its header looks right, is cut by the file's end, or is one byte from
+/// making it sound.
 fn was_message(bytes: &[u8], at: usize, size: usize, number: u64) -> bool {
-    if Message::parse(bytes, at, size).is_some_and(|message| message.segment == number) {
+    let rest = bytes.get(at..).unwrap_or_default();
+    let is_cut = rest.len() < MAX_MESSAGE_HEADER && rest.iter().any(|&byte| byte != 0);
+    if is_cut || Message::parse(bytes, at, size).is_some_and(|message| message.segment == number) {
         return true;
     }
     let mut mended = bytes.to_vec();
