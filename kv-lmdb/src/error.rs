@@ -5,6 +5,9 @@ use std::path::Path;
 use heed::MdbError;
 use kv_core::Error;
 
+/// As heed's feature `mdb_idl_logn_11` sets it.
+const MOST_DIRTY_PAGES: u64 = 4095;
+
 /// Translates a failure to `action` (a verb) the database at `path`.
 #[cold]
 pub(crate) fn translate(error: impl Into<heed::Error>, action: &str, path: &Path) -> Error {
@@ -22,6 +25,10 @@ pub(crate) fn translate(error: impl Into<heed::Error>, action: &str, path: &Path
         ) => Error::corrupt(Error::io(context, error)),
         heed::Error::Mdb(error @ (MdbError::Panic | MdbError::MapResized)) => {
             Error::needs_recovery(Error::io(context, error))
+        }
+        heed::Error::Mdb(MdbError::TxnFull) => {
+            let what = "the number of pages that LMDB must hold in memory for the commit";
+            Error::TooLarge { what, size: MOST_DIRTY_PAGES + 1, limit: MOST_DIRTY_PAGES }
         }
         error => Error::io(context, error),
     }

@@ -47,7 +47,9 @@ impl LockFile {
             match error.kind() {
                 ErrorKind::NotFound => {}
                 // A visitor made it. It holds nothing that outlasts its users.
-                ErrorKind::PermissionDenied if !options.read_only && !is_in_use(&path) => {
+                ErrorKind::PermissionDenied
+                    if !options.read_only && is_in_use(&path) == Some(false) =>
+                {
                     fs::remove_file(&path)?;
                 }
                 _ => return Err(error),
@@ -60,7 +62,10 @@ impl LockFile {
                 Ok(lock) => Ok(Self::Bypassed { _lock: Box::new(lock) }),
                 Err(_) => Err(translate(error, "read beside a writer without writing", &path)),
             },
-            Err(error) if error.kind() == ErrorKind::PermissionDenied && is_in_use(&path) => {
+            Err(error)
+                if error.kind() == ErrorKind::PermissionDenied
+                    && is_in_use(&path) == Some(true) =>
+            {
                 Err(locked(options))
             }
             Err(error) => Err(failed(error)),
@@ -79,7 +84,7 @@ impl LockFile {
 
         let path = options.path.join(NAME);
         let ours = identity_of(file.metadata(), &path);
-        let inode = inode_of(file) % INODES;
+        let inode = inode_of(file.metadata()) % INODES;
         byte_locks::share(data, inode + if options.read_only { READERS } else { WRITERS });
         let use_another = |first| {
             byte_locks::is_locked(data, first..first + inode)
@@ -106,8 +111,17 @@ fn locked(options: &OpenOptions) -> Error {
     Error::Locked { path: options.database_path().to_owned() }
 }
 
-fn is_in_use(path: &Path) -> bool {
-    File::open(path).is_ok_and(|file| byte_locks::is_locked(&file, IN_USE..IN_USE + 1))
+/// Returns `None` if there is no way to tell.
+fn is_in_use(path: &Path) -> Option<bool> {
+    if !byte_locks::EXIST {
+        return None;
+    }
+    if let Ok(file) = File::open(path) {
+        return Some(byte_locks::is_locked(&file, IN_USE..IN_USE + 1));
+    }
+    // Each line names its file as `major:minor:inode`.
+    let inode = format!(":{} ", inode_of(path.metadata()));
+    Some(fs::read_to_string("/proc/locks").ok()?.contains(&inode))
 }
 
 /// Makes the file whole, for whoever may use the data file. Another process may do so first.
@@ -136,11 +150,11 @@ fn create(folder: &Path, data: &File, max_readers: u32) -> io::Result<()> {
 }
 
 #[cfg(unix)]
-fn inode_of(file: &File) -> u64 {
-    file.metadata().map_or(0, |metadata| std::os::unix::fs::MetadataExt::ino(&metadata))
+fn inode_of(metadata: io::Result<fs::Metadata>) -> u64 {
+    metadata.map_or(0, |metadata| std::os::unix::fs::MetadataExt::ino(&metadata))
 }
 
 #[cfg(not(unix))]
-fn inode_of(_: &File) -> u64 {
+fn inode_of(_: io::Result<fs::Metadata>) -> u64 {
     0
 }

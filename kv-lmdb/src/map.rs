@@ -15,6 +15,7 @@ use crate::system::{can_map, has_address_limit};
 /// Map sizes are multiples of this, and so of every page size.
 const UNIT: u64 = 64 << 10;
 const LEAST: u64 = 1 << 20;
+const UNCAPPED: u64 = round_down(isize::MAX as u64);
 
 /// The address space that a database takes, unless it needs more or there is less.
 const USUAL: u64 = if usize::BITS >= 64 { 1 << 40 } else { 1 << 30 };
@@ -41,7 +42,7 @@ pub(crate) struct InUse {
 
 impl Map {
     pub(crate) fn new(file: File, cap: Option<u64>) -> Self {
-        let ceiling = round_down(cap.unwrap_or(u64::MAX).min(isize::MAX as u64));
+        let ceiling = cap.map_or(UNCAPPED, round_down).min(UNCAPPED);
         Self { file, ceiling, users: RwLock::new(Some(Arc::default())) }
     }
 
@@ -49,6 +50,10 @@ impl Map {
     pub(crate) fn first_size(&self, len: u64, others: usize) -> u64 {
         let nth = others as u64 + 1;
         let share = USUAL.min(USUAL * USUAL_MAPS / nth);
+        // A user who sets a cap gets a map that never has to grow, if as much again is left.
+        if self.ceiling < UNCAPPED && can_map(&self.file, self.ceiling * 2) {
+            return self.ceiling;
+        }
         let ample = share.max(len.saturating_mul(4)).min(self.ceiling);
         let wanted = ample.saturating_mul(THRIFT);
         let mut halves =
@@ -108,6 +113,6 @@ impl Map {
     }
 }
 
-fn round_down(size: u64) -> u64 {
+const fn round_down(size: u64) -> u64 {
     size - size % UNIT
 }

@@ -38,7 +38,7 @@ pub(crate) struct Room {
 impl Room {
     /// Holds the reserve past the file's end, if there is room. A copy of the file has none.
     pub(crate) fn new(environment: &Environment) -> io::Result<Self> {
-        let mut tail = Reserve::new(environment.file.duplicate()?);
+        let mut tail = Reserve::new(environment.file.open_again()?);
         let (in_use, reserve) = sizes(environment);
         let _ = tail.grow_to((in_use + reserve).min(environment.env.info().map_size as u64));
         Ok(Self { tail })

@@ -40,7 +40,9 @@ impl Owner {
 
 #[cold]
 pub(crate) fn inherited() -> Error {
-    Error::needs_recovery("this handle belongs to the process that forked this one")
+    Error::needs_recovery(
+        "this handle was copied by a fork, and only its own process can use it; open databases after forking",
+    )
 }
 
 #[cfg(unix)]

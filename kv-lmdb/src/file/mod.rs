@@ -21,6 +21,7 @@ pub(crate) struct DataFile {
     /// Opened apart from LMDB's descriptor, whose offset LMDB relies on.
     file: Mutex<File>,
     identity: Identity,
+    path: PathBuf,
     /// The directory that the user opened.
     database: PathBuf,
 }
@@ -57,7 +58,7 @@ impl DataFile {
             .open(&path)
             .map_err(failed)?;
         let identity = identity_of(file.metadata(), &path).map_err(failed)?;
-        Ok(Self { file: Mutex::new(file), identity, database })
+        Ok(Self { file: Mutex::new(file), identity, path, database })
     }
 
     pub(crate) fn is_same_as(&self, other: &Self) -> bool {
@@ -96,6 +97,13 @@ impl DataFile {
     /// Returns another descriptor, for uses that leave the file's position alone.
     pub(crate) fn duplicate(&self) -> io::Result<File> {
         self.file.lock().try_clone()
+    }
+
+    /// Returns a descriptor for writing, with a position of its own.
+    pub(crate) fn open_again(&self) -> io::Result<File> {
+        let file = File::options().write(true).open(&self.path)?;
+        let is_same = identity_of(file.metadata(), &self.path)? == self.identity;
+        if is_same { Ok(file) } else { Err(io::Error::other("it was replaced while being opened")) }
     }
 
     fn read(&self, offset: u64, len: usize) -> Result<Vec<u8>> {

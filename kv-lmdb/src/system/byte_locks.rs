@@ -8,6 +8,8 @@ use std::os::fd::AsRawFd;
 
 use libc::{F_OFD_GETLK, F_OFD_SETLK, F_RDLCK, F_SETLK, F_UNLCK, F_WRLCK, c_int};
 
+pub(crate) const EXIST: bool = true;
+
 /// Takes a shared lock on a byte, if the file system can.
 pub(crate) fn share(file: &File, byte: u64) {
     call(file, F_OFD_SETLK, F_RDLCK, byte..byte + 1);

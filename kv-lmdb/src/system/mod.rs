@@ -6,6 +6,8 @@ pub(crate) mod byte_locks;
 pub(crate) mod byte_locks {
     use std::fs::File;
 
+    pub(crate) const EXIST: bool = false;
+
     pub(crate) fn share(_: &File, _: u64) {}
     pub(crate) fn downgrade(_: &File, _: u64) {}
     pub(crate) fn release_all(_: &File) {}

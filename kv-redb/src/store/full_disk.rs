@@ -49,7 +49,7 @@ impl Store {
 
     /// redb refuses all work after a failed write until it is opened again, which ends its snapshots.
     /// Returns whether the file could be made longer meanwhile.
-    fn reopen(&self, db: &mut Result<Database>, check: bool) -> bool {
+    pub(super) fn reopen(&self, db: &mut Result<Database>, check: bool) -> bool {
         if let Ok(old) = std::mem::replace(db, Err(Error::Closed)) {
             // It only repeats the failure.
             let _ = self.file.close(old);

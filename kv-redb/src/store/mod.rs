@@ -136,8 +136,13 @@ impl Engine for Store {
     fn check(&self) -> Result<()> {
         let mut writer = self.writer.lock();
         if !self.file.read_only {
+            self.sync(&mut writer)?;
             // Otherwise redb would take damage for an unfinished commit, and verify the one before.
-            self.write(&mut writer, &Batch::default(), Commit::TwoPhase)?;
+            let committed = self.write(&mut writer, &Batch::default(), Commit::TwoPhase);
+            if let Err(Error::Full { .. }) = committed {
+                self.reopen(&mut self.db.write(), false);
+            }
+            committed?;
         }
         self.file.check()
     }

@@ -44,10 +44,13 @@ impl OpenOptions {
 impl DirectoryLock {
     pub(super) fn take(directory: &Path, access: Access) -> Result<Self> {
         let path = directory.join(LOCK);
-        let file = Locked::take(open_lock_file(&path), access, directory)?;
+        let opened = open_lock_file(&path);
+        // On NFS only the file's lock reaches other machines, so its failure is not passed over.
+        let is_required = opened.is_ok();
+        let file = Locked::take(opened, access, directory)?;
         let folder = Locked::take(File::open(directory.join(ENGINE)), access, directory)?.ok();
         match file {
-            Err(error) if folder.is_none() => Err(failed("lock", &path)(error)),
+            Err(error) if is_required || folder.is_none() => Err(failed("lock", &path)(error)),
             file => Ok(Self { _file: file.ok(), folder }),
         }
     }
