@@ -2,7 +2,9 @@
 
 use crate::{
     Database, Query, Result, TxBuilder, Value, WriteTx,
+    base::Cancel,
     commit::Store,
+    engine::Storage,
     keyspace::{CatalogEntry, Prefix},
 };
 
@@ -12,13 +14,7 @@ use crate::{
 impl Database {
     /// Returns a copy of the value under `key`.
     pub fn get(&self, bucket: impl AsRef<[u8]>, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
-        let (bucket, key) = (bucket.as_ref(), key.as_ref());
-        if self.capabilities().storage == crate::engine::Storage::Service
-            && let Some(value) = get_in_one_trip(&*self.store()?, bucket, key)?
-        {
-            return Ok(value);
-        }
-        self.view(|tx| Ok(tx.bucket(bucket).get(key)?.map(Value::into_vec)))
+        self.transaction().get(bucket.as_ref(), key.as_ref())
     }
 
     /// Returns a copy of the entries that `select` picks.
@@ -85,6 +81,16 @@ impl Database {
 }
 
 impl TxBuilder<'_> {
+    #[inline]
+    pub(crate) fn get(&self, bucket: &[u8], key: &[u8]) -> Result<Option<Vec<u8>>> {
+        if self.db.capabilities().storage == Storage::Service
+            && let Some(value) = get_in_one_trip(&*self.db.store()?, &self.cancel, bucket, key)?
+        {
+            return Ok(value);
+        }
+        self.view(|tx| Ok(tx.bucket(bucket).get(key)?.map(Value::into_vec)))
+    }
+
     pub(crate) fn compare_and_swap(
         &self,
         bucket: &[u8],
@@ -117,11 +123,18 @@ fn write(tx: &WriteTx, bucket: &[u8], key: &[u8], value: Option<&[u8]>) -> Resul
 
 /// Reads the key from where the bucket last was, together with the catalog entry that says whether
 /// it still is. Returns `None` if there is no guess, or it was wrong.
-fn get_in_one_trip(store: &Store, bucket: &[u8], key: &[u8]) -> Result<Option<Option<Vec<u8>>>> {
+fn get_in_one_trip(
+    store: &Store,
+    cancel: &Cancel,
+    bucket: &[u8],
+    key: &[u8],
+) -> Result<Option<Option<Vec<u8>>>> {
     let guess = store.views().guess(bucket).filter(|_| key.len() <= store.engine_limits.key);
     let Some(id) = guess.as_ref().map(CatalogEntry::id) else { return Ok(None) };
     let keys = [Prefix::CATALOG.key(bucket), Prefix::bucket(id, 0).key(key)];
-    match <[_; 2]>::try_from(store.engine().get_latest(&[&keys[0], &keys[1]])?) {
+    let cancellable = store.views().cancellable(store.engine(), cancel);
+    let engine = cancellable.as_deref().unwrap_or(store.engine());
+    match <[_; 2]>::try_from(engine.get_latest(&[&keys[0], &keys[1]])?) {
         Ok([Some(entry), value]) if CatalogEntry::decode(&entry)?.id() == id => Ok(Some(value)),
         _ => Ok(None),
     }

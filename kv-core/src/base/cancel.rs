@@ -3,7 +3,7 @@ use std::{
         Arc,
         atomic::{AtomicBool, Ordering},
     },
-    time::Instant,
+    time::{Duration, Instant},
 };
 
 use parking_lot::Mutex;
@@ -15,6 +15,9 @@ use super::{
         thread::{self, Thread},
     },
 };
+
+/// How often a wait that a token cannot wake looks at it.
+const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
 /// Cancels transactions from another thread. Clones share their state.
 ///
@@ -58,9 +61,10 @@ impl CancelToken {
     }
 }
 
-/// What can end a transaction early.
+/// A transaction's deadline and token, for [`Engine::with_cancel`](crate::engine::Engine::with_cancel).
+/// The default has neither, and ends nothing.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Cancel {
+pub struct Cancel {
     pub(crate) deadline: Option<Instant>,
     pub(crate) token: Option<CancelToken>,
 }
@@ -71,11 +75,40 @@ impl Cancel {
         self.deadline.is_some() || self.token.is_some()
     }
 
+    /// Asks whether to go on.
+    ///
+    /// # Errors
+    /// [`Error::Cancelled`] once the deadline has passed or the token is cancelled.
     #[inline]
-    pub(crate) fn check(&self) -> Result<()> {
+    pub fn check(&self) -> Result<()> {
         let cancelled = self.token.as_ref().is_some_and(CancelToken::is_cancelled)
             || self.deadline.is_some_and(|deadline| now() >= deadline);
         if cancelled { Err(Error::Cancelled) } else { Ok(()) }
+    }
+
+    /// Returns how much of a wait of `wanted` may pass before this must be asked again. Use it as
+    /// the timeout of a blocking call that can be repeated.
+    ///
+    /// # Errors
+    /// As for [`check`](Self::check).
+    pub fn next_wait(&self, wanted: Duration) -> Result<Duration> {
+        self.check()?;
+        let until_deadline = self.deadline.map(|it| it.saturating_duration_since(now()));
+        let until_poll = self.token.as_ref().map(|_| POLL_INTERVAL);
+        Ok([until_deadline, until_poll].into_iter().flatten().fold(wanted, Duration::min))
+    }
+
+    /// Pauses the thread, as between two tries.
+    ///
+    /// # Errors
+    /// [`Error::Cancelled`] as soon as [`check`](Self::check) would give it.
+    pub fn sleep(&self, mut duration: Duration) -> Result<()> {
+        while !duration.is_zero() {
+            let wait = self.next_wait(duration)?;
+            std::thread::sleep(wait);
+            duration -= wait;
+        }
+        Ok(())
     }
 
     /// Parks the thread until it is unparked or cancelled. It may also return for no reason.

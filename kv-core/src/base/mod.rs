@@ -13,17 +13,8 @@ mod span;
 pub(crate) mod sync;
 mod value;
 
-pub(crate) use self::{
-    cancel::Cancel,
-    limits::{ENTRY_OVERHEAD, check_len},
-    panics::{catching_panics, wake},
-    scope::Scope,
-    span::{
-        Bytes, EVERYTHING, INFINITY, Span, is_infinite, next_prefix_in_place, prefix_end, successor,
-    },
-};
 pub use self::{
-    cancel::CancelToken,
+    cancel::{Cancel, CancelToken},
     durability::Durability,
     error::{Cause, Error, Result},
     estimate::Estimate,
@@ -31,4 +22,12 @@ pub use self::{
     range::{Direction, KeyRange},
     span::next_prefix,
     value::Value,
+};
+pub(crate) use self::{
+    limits::{ENTRY_OVERHEAD, check_len},
+    panics::{catching_panics, wake},
+    scope::Scope,
+    span::{
+        Bytes, EVERYTHING, INFINITY, Span, is_infinite, next_prefix_in_place, prefix_end, successor,
+    },
 };

@@ -76,6 +76,10 @@ fn commit_together<'a>(locked: &mut Locked<'a>, members: &mut [Member<'a>]) -> R
     let mut accepted = SmallVec::<[Accepted<'a>; 1]>::new();
     let outcome = locked.commit(|plan| {
         accepted.clear();
+        // In a group, one member's deadline must not fail the others.
+        if let [only] = &*members {
+            plan.attempt.obey(only.cancel);
+        }
         members.iter_mut().for_each(|member| *member.outcome = None);
         let mut durability = Durability::Relaxed;
         for (at, member) in members.iter_mut().enumerate() {

@@ -4,7 +4,7 @@ use foldhash::HashMap;
 
 use super::{Arbiter, ReadSet, WriteSet, conditions::Conditions, history::History};
 use crate::{
-    base::{Durability, EVERYTHING, Error, KeyRange, Result, Value},
+    base::{Cancel, Durability, EVERYTHING, Error, KeyRange, Result, Value},
     engine::{Batch, Engine},
     keyspace::{BorrowedView, CatalogEntry, HEADER_KEY, Header, Prefix, Slots, Views},
 };
@@ -13,9 +13,11 @@ use crate::{
 pub(crate) const MAX_GROUP: usize = 256;
 /// Sequence numbers are reserved this many at a time, so that few commits write the header.
 const SEQUENCE_BLOCK: u64 = 1 << 20;
+/// How often reads are checked again because others changed the catalog meanwhile.
+const MAX_VALIDATIONS: usize = 256;
 
 /// What a handle carries from one commit to the next.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Counters {
     /// The header as last seen. Other writers may have changed it since.
     pub(crate) header: Header,
@@ -28,11 +30,13 @@ pub(super) fn first_sequence(header: Header, version: u64) -> u64 {
     header.sequence_ceiling.saturating_add(version.saturating_mul(MAX_GROUP as u64))
 }
 
-/// The caller holds the commit mutex for as long as this lives.
+/// The caller holds the commit mutex for as long as this lives, except for `validate_alone`.
 pub(crate) struct Attempt<'a> {
     form: Form<'a>,
     views: &'a Views,
     engine: &'a dyn Engine,
+    /// What ends the attempt's reads early, and the handle that they then go through.
+    cancellable: Option<(Cancel, Box<dyn Engine>)>,
     /// A view of the latest commit, taken when it is first needed.
     latest: Option<BorrowedView<'a>>,
     counters: Counters,
@@ -69,6 +73,7 @@ impl<'a> Attempt<'a> {
             },
             views,
             engine,
+            cancellable: None,
             latest: None,
             counters,
             writes_header: false,
@@ -76,6 +81,19 @@ impl<'a> Attempt<'a> {
             transactions: 0,
             catalog: HashMap::default(),
         }
+    }
+
+    /// Lets `cancel` end the reads that precede the commit. Returns whether there is any to end.
+    pub(crate) fn obey(&mut self, cancel: &Cancel) -> bool {
+        if let Form::Conditions(_) = self.form {
+            let engine = self.views.cancellable(self.engine, cancel);
+            self.cancellable = engine.map(|engine| (cancel.clone(), engine));
+        }
+        self.cancellable.is_some()
+    }
+
+    fn reader(&self) -> &dyn Engine {
+        self.cancellable.as_ref().map_or(self.engine, |(_, engine)| &**engine)
     }
 
     fn latest(&mut self) -> Result<&BorrowedView<'a>> {
@@ -90,11 +108,13 @@ impl<'a> Attempt<'a> {
 
     /// Reads a bookkeeping key. The commit is applied only if the key is still the same.
     pub(crate) fn read(&mut self, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        let Form::Conditions(conditions) = &mut self.form else {
+        if let Form::History(_) = self.form {
             return Ok(self.latest()?.snapshot().get(key)?.map(Value::into_vec));
-        };
-        let value = self.engine.get_latest(&[key])?.pop().flatten();
-        conditions.assume(key, value.as_deref());
+        }
+        let value = self.reader().get_latest(&[key])?.pop().flatten();
+        if let Form::Conditions(conditions) = &mut self.form {
+            conditions.assume(key, value.as_deref());
+        }
         Ok(value)
     }
 
@@ -204,8 +224,24 @@ impl<'a> Attempt<'a> {
         Ok(())
     }
 
+    /// Has the engine check a transaction's reads, and commits nothing.
+    pub(crate) fn validate_alone(mut self, slots: &'a Slots, reads: &ReadSet) -> Result<()> {
+        for _ in 0..MAX_VALIDATIONS {
+            self.validate(slots, reads, std::iter::empty())?;
+            match self.verify(Durability::Relaxed) {
+                Err(Error::Conflict) if self.is_worth_repeating()? => {}
+                outcome => return outcome.map(drop),
+            }
+            self.form = Form::Conditions(Conditions::default());
+            self.catalog.clear();
+        }
+        Err(Error::Conflict)
+    }
+
     /// Arranges for the commit's `transactions` to get sequence numbers.
     pub(crate) fn number(&mut self, transactions: u64, write_nothing: bool) -> Result<()> {
+        // A transaction that was cancelled half-way may have left an edit of the header.
+        self.cancellable.as_ref().map_or(Ok(()), |(cancel, _)| cancel.check())?;
         self.transactions = transactions;
         let Counters { header, last_sequence } = self.counters;
         match self.form {
@@ -221,7 +257,7 @@ impl<'a> Attempt<'a> {
             Form::Conditions(_) => {
                 let entries = self.catalog.values().flat_map(|it| [&it.stored, &it.planned]);
                 if entries.flatten().any(|entry| entry.id() >= header.next_id) {
-                    let stored = self.engine.get_latest(&[HEADER_KEY])?.pop().flatten();
+                    let stored = self.reader().get_latest(&[HEADER_KEY])?.pop().flatten();
                     self.counters.header = Header::decode(stored.as_deref())?;
                 }
             }
@@ -269,7 +305,7 @@ impl<'a> Attempt<'a> {
     pub(crate) fn verify(&self, durability: Durability) -> Result<u64> {
         match &self.form {
             Form::Conditions(conditions) if !conditions.is_empty() => {
-                self.apply(&Batch::default(), durability)
+                self.reader().commit_if(&Batch::default(), &conditions.list(), durability)
             }
             _ => Ok(0),
         }
@@ -279,7 +315,7 @@ impl<'a> Attempt<'a> {
     /// a transaction's reads. A new attempt then reads that afresh.
     pub(crate) fn is_worth_repeating(&self) -> Result<bool> {
         let Form::Conditions(conditions) = &self.form else { return Ok(false) };
-        let outdated = conditions.may_be_outdated(self.engine)?;
+        let outdated = conditions.may_be_outdated(self.reader())?;
         if outdated {
             self.views.guesses.clear();
         }

@@ -1,7 +1,7 @@
 use std::path::{Path, PathBuf};
 
 use super::{Batch, Condition, Snapshot, snapshot::get_owned};
-use crate::base::{Durability, Error, Limits, Result};
+use crate::base::{Cancel, Durability, Error, Limits, Result};
 
 /// A kind of engine with its tuning: what [`Database::builder`](crate::Database::builder) takes.
 pub trait Backend: Send + Sync + 'static {
@@ -101,6 +101,16 @@ pub trait Engine: Send + Sync + 'static {
     /// to save the round trip that takes a snapshot.
     fn get_latest(&self, keys: &[&[u8]]) -> Result<Vec<Option<Vec<u8>>>> {
         get_owned(&*self.snapshot()?, keys)
+    }
+
+    /// Under [`Storage::Service`], returns a second handle to this engine, whose waits end with
+    /// [`Error::Cancelled`] once `cancel` says so. So do those of its snapshots, which outlive it.
+    ///
+    /// It is made for each transaction that has a deadline or a token, so it must be cheap. It only
+    /// reads: through `snapshot`, `get_latest`, and `commit_if` with an empty batch, which may run
+    /// beside a commit. It is dropped, never closed. With `None`, waits run their course.
+    fn with_cancel(&self, _cancel: &Cancel) -> Option<Box<dyn Engine>> {
+        None
     }
 }
 

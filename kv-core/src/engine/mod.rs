@@ -10,6 +10,7 @@
 //! | To | See |
 //! |---|---|
 //! | Scan an engine that answers in pages | [`PagedScan`] |
+//! | End a wait on the network at a transaction's deadline | [`Engine::with_cancel`], [`Socket`] |
 //! | Change a few calls of another engine | [`EngineWrapper`], [`SnapshotWrapper`], [`wrap`] |
 
 mod backend;
@@ -18,6 +19,7 @@ pub(crate) mod memory;
 mod overlay;
 mod paged;
 mod snapshot;
+mod socket;
 mod sort;
 mod wrapper;
 
@@ -29,6 +31,7 @@ pub use self::{
     overlay::Overlay,
     paged::{Page, PageRequest, PageSizes, PageSource, PagedScan, owned_pages},
     snapshot::{Scan, ScanHints, Snapshot},
+    socket::Socket,
     wrapper::{CommitRequest, EngineWrapper, SnapshotWrapper, wrap},
 };
 pub(crate) use self::{
@@ -36,7 +39,7 @@ pub(crate) use self::{
     overlay::{Below, EmptyScan, Merge, Ranges, Tree},
     sort::sort_keeping_last,
 };
-pub use crate::base::{Direction, KeyRange};
+pub use crate::base::{Cancel, Direction, KeyRange};
 // These belong to higher floors. Their public paths were released here.
 pub use crate::{
     api::{generation_of, snapshot_of},

@@ -144,6 +144,8 @@ pub trait Scan<'a> {
 pub struct ScanHints {
     /// Only keys and the lengths of values will be asked for.
     pub no_values: bool,
+    /// Where `no_values` is set too, not even the lengths will be asked for.
+    pub no_lengths: bool,
     /// How many steps are expected at most. More may still be taken.
     pub limit: Option<u64>,
     /// How many entries the user wants fetched at a time.
@@ -151,7 +153,9 @@ pub struct ScanHints {
 }
 
 impl ScanHints {
-    pub(crate) const KEYS: Self = Self { no_values: true, limit: None, prefetch: None };
+    /// For a scan that reads neither values nor their lengths.
+    pub(crate) const KEYS: Self =
+        Self { no_values: true, no_lengths: true, limit: None, prefetch: None };
 
     pub(crate) fn keys_up_to(limit: u64) -> Self {
         Self { limit: Some(limit), ..Self::KEYS }

@@ -4,7 +4,7 @@ use super::{
     Backend, Batch, Capabilities, Condition, Engine, OpenOptions, Scan, ScanHints, Snapshot,
     snapshot::{count_steps, estimate_by_scans, get_owned, walk_scan},
 };
-use crate::base::{Direction, Durability, Estimate, KeyRange, Limits, Result, Value};
+use crate::base::{Cancel, Direction, Durability, Estimate, KeyRange, Limits, Result, Value};
 
 /// Returns a backend with the name, capabilities and limits of `backend`, whose engines `open`
 /// makes. See [`EngineWrapper`] for an example.
@@ -49,8 +49,9 @@ where
 /// # Ok::<(), Error>(())
 /// ```
 pub trait EngineWrapper: Sized + Send + Sync + 'static {
-    /// Whether `get_latest` may go straight to the inner engine, which saves a networked one a
-    /// round trip. Set it only if the wrapper's snapshots give what the inner ones do.
+    /// Whether `get_latest` and `with_cancel` may go straight to the inner engine, which saves a
+    /// networked one a round trip, and lets deadlines end its waits. Set it only if the wrapper's
+    /// snapshots give what the inner ones do.
     const FORWARD_SHORTCUTS: bool = false;
 
     /// Returns the wrapped engine.
@@ -86,6 +87,12 @@ pub trait EngineWrapper: Sized + Send + Sync + 'static {
             return self.inner().get_latest(keys);
         }
         get_owned(&*self.snapshot()?, keys)
+    }
+
+    /// See [`Engine::with_cancel`] and [`FORWARD_SHORTCUTS`](Self::FORWARD_SHORTCUTS). To stay in
+    /// the path of those reads, return another wrapper around what the inner engine gives.
+    fn with_cancel(&self, cancel: &Cancel) -> Option<Box<dyn Engine>> {
+        if Self::FORWARD_SHORTCUTS { self.inner().with_cancel(cancel) } else { None }
     }
 
     /// Turns the wrapper into what [`Backend::open`] returns.
@@ -277,6 +284,10 @@ impl<W: EngineWrapper> Engine for Wrapped<W> {
 
     fn get_latest(&self, keys: &[&[u8]]) -> Result<Vec<Option<Vec<u8>>>> {
         self.0.get_latest(keys)
+    }
+
+    fn with_cancel(&self, cancel: &Cancel) -> Option<Box<dyn Engine>> {
+        self.0.with_cancel(cancel)
     }
 }
 

@@ -39,7 +39,8 @@ pub(crate) fn estimate_stored<S: Snapshot + ?Sized>(
 pub(crate) fn estimate_from_levels<'tx>(
     open: impl Fn(u8, ScanHints) -> Result<Rows<'tx>>,
 ) -> Result<Estimate> {
-    let read = |level, most| tally(open(level, ScanHints::keys_up_to(most))?, most);
+    let hints = |most| ScanHints { no_lengths: false, ..ScanHints::keys_up_to(most) };
+    let read = |level, most| tally(open(level, hints(most))?, most);
     let mut at_least = Estimate::NOTHING;
     for level in 1..=TOP_LEVEL {
         let samples = read(level, MOST_SAMPLES)?;

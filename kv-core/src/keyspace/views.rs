@@ -7,7 +7,7 @@ use parking_lot::RwLock;
 
 use super::{CatalogEntry, Prefix};
 use crate::{
-    base::{Bytes, Result, sync::Mutex},
+    base::{Bytes, Cancel, Result, sync::Mutex},
     engine::{Capabilities, Engine, Snapshot, Storage},
 };
 
@@ -57,6 +57,8 @@ pub(crate) struct View {
     pub(crate) generation: Option<u64>,
     /// It shows this handle's commits up to this one, and perhaps one that was then running.
     pub(crate) sequence: u64,
+    /// The engine ends this snapshot's calls when its transaction is cancelled.
+    pub(crate) obeys_cancel: bool,
 }
 
 impl View {
@@ -85,7 +87,7 @@ pub(crate) struct Views {
     /// Where each bucket last was, if others can move it. A guess saves a round trip, and is always
     /// verified in the request that uses it.
     pub(crate) guesses: CatalogCache,
-    is_remote: bool,
+    pub(crate) is_remote: bool,
 }
 
 struct State {
@@ -136,19 +138,40 @@ impl Views {
         self.guesses.get(name).flatten()
     }
 
-    pub(crate) fn borrow(&self, engine: &dyn Engine) -> Result<BorrowedView<'_>> {
-        Ok(BorrowedView { views: self, view: Some(self.take(engine)?) })
+    /// Returns a handle to `engine` whose waits `cancel` ends, if it has waits and can make one.
+    pub(crate) fn cancellable(
+        &self,
+        engine: &dyn Engine,
+        cancel: &Cancel,
+    ) -> Option<Box<dyn Engine>> {
+        if self.is_remote && cancel.is_possible() { engine.with_cancel(cancel) } else { None }
     }
 
+    pub(crate) fn borrow(&self, engine: &dyn Engine) -> Result<BorrowedView<'_>> {
+        self.borrow_until(engine, &Cancel::default())
+    }
+
+    pub(crate) fn borrow_until(
+        &self,
+        engine: &dyn Engine,
+        cancel: &Cancel,
+    ) -> Result<BorrowedView<'_>> {
+        Ok(BorrowedView { views: self, view: Some(self.take(engine, cancel)?) })
+    }
+
+    /// Only a remote engine's views obey `cancel`. Those have no generation, so none is reused.
     #[inline]
-    pub(crate) fn take(&self, engine: &dyn Engine) -> Result<Box<View>> {
+    pub(crate) fn take(&self, engine: &dyn Engine, cancel: &Cancel) -> Result<Box<View>> {
         let idle = self.state.lock().idle.pop();
-        idle.map_or_else(|| self.take_new(engine), Ok)
+        idle.map_or_else(|| self.take_new(engine, cancel), Ok)
     }
 
     /// Takes a snapshot. The lock is not held meanwhile, so the view is given only that part of the
     /// state which was the same before and after.
-    fn take_new(&self, engine: &dyn Engine) -> Result<Box<View>> {
+    fn take_new(&self, engine: &dyn Engine, cancel: &Cancel) -> Result<Box<View>> {
+        let cancellable = self.cancellable(engine, cancel);
+        let (engine, obeys_cancel) =
+            (cancellable.as_deref().unwrap_or(engine), cancellable.is_some());
         let mut retakes = 0..MAX_RETAKES;
         loop {
             let state = self.state.lock();
@@ -164,7 +187,14 @@ impl Views {
                 let catalog = catalog.filter(is_current);
                 let generation = generation.filter(|_| generation == state.generation);
                 let known = RefCell::default();
-                return Ok(Box::new(View { snapshot, known, catalog, generation, sequence }));
+                return Ok(Box::new(View {
+                    snapshot,
+                    known,
+                    catalog,
+                    generation,
+                    sequence,
+                    obeys_cancel,
+                }));
             }
         }
     }

@@ -76,6 +76,10 @@ impl Engine for Recorder<Box<dyn Engine>> {
     fn get_latest(&self, keys: &[&[u8]]) -> Result<Vec<Option<Vec<u8>>>> {
         self.1.record("get_latest", self.0.get_latest(keys)?)
     }
+
+    fn with_cancel(&self, _: &Cancel) -> Option<Box<dyn Engine>> {
+        self.1.record("with_cancel", Memory.open(&OpenOptions::default()).ok()?).ok()
+    }
 }
 
 #[deny(clippy::missing_trait_methods)]
@@ -232,9 +236,10 @@ fn every_call_reaches_the_inner_engine() -> Result<()> {
 
     assert_eq!(engine.get_latest(&[b"\x10a"])?, [Some(b"1".to_vec())]);
     assert!(matches!(engine.check(), Err(Error::Corrupt { .. })));
+    assert!(engine.with_cancel(&Cancel::default()).is_some());
     engine.flush()?;
     engine.close()?;
-    assert_eq!(calls.take(), "get_latest, flush, close");
+    assert_eq!(calls.take(), "get_latest, with_cancel, flush, close");
     Ok(())
 }
 
@@ -244,5 +249,6 @@ fn by_default_no_commit_or_read_passes_the_wrapper_by() -> Result<()> {
     assert_eq!(calls.take(), "commit 2 Relaxed, commit_if 2 1 Sync, commit_if 2 0 Relaxed");
     assert_eq!(keys_found(&*engine.snapshot()?)?, [0; 6]);
     assert_eq!(engine.get_latest(&[b"\x10a"])?, [None]);
+    assert!(engine.with_cancel(&Cancel::default()).is_none());
     Ok(())
 }

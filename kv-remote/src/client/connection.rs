@@ -7,7 +7,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use kv_core::{Error, Result, Value};
+use kv_core::{Error, Result, Value, engine::Cancel};
 
 use crate::{
     RemoteError,
@@ -64,6 +64,11 @@ impl Connection {
         }
         this.idle_timeout = Some(idle_timeout);
         Ok(this)
+    }
+
+    /// Lets `cancel` end its waits. That fails the connection, as an answer may be on its way.
+    pub(super) fn obey(&mut self, cancel: &Cancel) {
+        self.channel.obey(cancel);
     }
 
     /// Whether it has not failed, owes no answer, and has not outstayed the server's patience.
@@ -189,8 +194,9 @@ impl Connection {
     }
 
     fn fail(&mut self, error: &io::Error) -> Error {
-        self.timed_out = error.kind() == ErrorKind::TimedOut;
-        let failure = self.explain(error);
+        let cancelled = error.get_ref().and_then(|it| it.downcast_ref::<Error>()).cloned();
+        self.timed_out = error.kind() == ErrorKind::TimedOut || cancelled.is_some();
+        let failure = cancelled.unwrap_or_else(|| self.explain(error));
         self.failure.insert(failure).clone()
     }
 

@@ -1,13 +1,8 @@
 //! From an address to a greeted connection.
 
-use std::{
-    io::{self, ErrorKind},
-    net::{TcpStream, ToSocketAddrs},
-    sync::Arc,
-    time::{Duration, Instant},
-};
+use std::{io, sync::Arc, time::Duration};
 
-use kv_core::{Error, Result};
+use kv_core::{Error, Result, engine::Cancel};
 use rustls::{ClientConfig, ClientConnection, StreamOwned, pki_types::ServerName};
 
 use super::{Remote, connection::Connection};
@@ -41,35 +36,20 @@ impl Dialer {
         })
     }
 
-    pub(super) fn dial(&self) -> Result<Connection> {
-        let channel = self.open_channel().map_err(|error| {
-            Error::unavailable(format!("cannot connect to {}: {error}", self.address))
+    pub(super) fn dial(&self, cancel: &Cancel) -> Result<Connection> {
+        let channel = self.open_channel(cancel).or_else(|error| {
+            cancel.check()?;
+            Err(Error::unavailable(format!("cannot connect to {}: {error}", self.address)))
         })?;
         let token = self.token.as_ref().map(Token::bytes).unwrap_or_default();
         Connection::greet(channel, Arc::clone(&self.address), token)
     }
 
-    fn open_channel(&self) -> io::Result<Channel> {
-        let socket = Socket::new(Arc::new(self.connect()?))?;
+    fn open_channel(&self, cancel: &Cancel) -> io::Result<Channel> {
+        let socket = Socket::connect(&self.address, self.timeout, cancel)?;
         let Some(config) = &self.tls else { return Ok(Channel::new(socket, self.timeout)) };
         let tls = ClientConnection::new(Arc::clone(config), self.host.clone());
         Ok(Channel::new(StreamOwned::new(tls.map_err(io::Error::other)?, socket), self.timeout))
-    }
-
-    /// Tries each of the host's addresses, with an equal share of the time that is left.
-    fn connect(&self) -> io::Result<TcpStream> {
-        let deadline = Instant::now() + self.timeout;
-        let addresses: Vec<_> = self.address.to_socket_addrs()?.collect();
-        let mut failure = io::Error::new(ErrorKind::NotFound, "the host has no address");
-        for (tried, address) in addresses.iter().enumerate() {
-            let left = deadline.saturating_duration_since(Instant::now());
-            let share = (left / (addresses.len() - tried) as u32).max(Duration::from_millis(1));
-            match TcpStream::connect_timeout(address, share) {
-                Ok(stream) => return Ok(stream),
-                Err(error) => failure = error,
-            }
-        }
-        Err(failure)
     }
 }
 

@@ -10,7 +10,9 @@ use std::{env, path::PathBuf, sync::Arc, time::Duration};
 
 use kv_core::{
     Database, Durability, Error, Result, Value,
-    engine::{Backend, Batch, Capabilities, Engine, OpenOptions, Sharing, Snapshot, Storage},
+    engine::{
+        Backend, Batch, Cancel, Capabilities, Engine, OpenOptions, Sharing, Snapshot, Storage,
+    },
 };
 
 use self::{dialer::Dialer, pool::Pool, snapshot::RemoteSnapshot};
@@ -113,15 +115,19 @@ impl Backend for Remote {
 
     fn open(&self, options: &OpenOptions) -> Result<Box<dyn Engine>> {
         let dialer = Dialer::new(self, options.address()?)?;
-        Ok(Box::new(RemoteEngine(Arc::new(Pool::new(dialer, self.max_idle_connections)))))
+        let pool = Arc::new(Pool::new(dialer, self.max_idle_connections));
+        Ok(Box::new(RemoteEngine { pool, cancel: Cancel::default() }))
     }
 }
 
-struct RemoteEngine(Arc<Pool>);
+struct RemoteEngine {
+    pool: Arc<Pool>,
+    cancel: Cancel,
+}
 
 impl Engine for RemoteEngine {
     fn snapshot(&self) -> Result<Box<dyn Snapshot>> {
-        Ok(Box::new(RemoteSnapshot::begin(&self.0)?))
+        Ok(Box::new(RemoteSnapshot::begin(&self.pool, &self.cancel)?))
     }
 
     fn get_latest(&self, keys: &[&[u8]]) -> Result<Vec<Option<Vec<u8>>>> {
@@ -132,7 +138,12 @@ impl Engine for RemoteEngine {
         if keys.iter().map(|key| key.len() + 2).sum::<usize>() > crate::wire::MAX_REQUEST / 2 {
             return self.snapshot()?.get_many(keys).map(owned);
         }
-        self.0.lease(|connection| connection.get(keys)).map(|(_, values)| owned(values))
+        let (_, values) = self.pool.lease(&self.cancel, |connection| connection.get(keys))?;
+        Ok(owned(values))
+    }
+
+    fn with_cancel(&self, cancel: &Cancel) -> Option<Box<dyn Engine>> {
+        Some(Box::new(Self { pool: Arc::clone(&self.pool), cancel: cancel.clone() }))
     }
 
     fn commit(&self, _: &Batch<'_>, _: Durability) -> Result<()> {

@@ -5,7 +5,7 @@ use std::{
     sync::Arc,
 };
 
-use kv_core::Result;
+use kv_core::{Result, engine::Cancel};
 use parking_lot::Mutex;
 
 use super::{connection::Connection, dialer::Dialer};
@@ -25,6 +25,7 @@ impl Pool {
     /// has closed since, the call is made again on a new one.
     pub(super) fn lease<T>(
         self: &Arc<Self>,
+        cancel: &Cancel,
         first: impl Fn(&mut Connection) -> Result<T>,
     ) -> Result<(Lease, T)> {
         let lease = |it| Lease { pool: Arc::clone(self), connection: Some(RefCell::new(it)) };
@@ -32,6 +33,7 @@ impl Pool {
         let old = std::iter::from_fn(|| idle.pop()).find(Connection::is_reusable);
         drop(idle);
         if let Some(old) = old.map(lease) {
+            old.connection().obey(cancel);
             let outcome = first(&mut old.connection());
             if !old.connection().failed_at_once() {
                 return Ok((old, outcome?));
@@ -39,7 +41,7 @@ impl Pool {
             // The others are as old, or older.
             self.idle.lock().clear();
         }
-        let new = lease(self.dialer.dial()?);
+        let new = lease(self.dialer.dial(cancel)?);
         let outcome = first(&mut new.connection())?;
         Ok((new, outcome))
     }

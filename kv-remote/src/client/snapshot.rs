@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use kv_core::{
     Estimate, Result, Value,
-    engine::{Direction, KeyRange, PagedScan, Scan, ScanHints, Snapshot},
+    engine::{Cancel, Direction, KeyRange, PagedScan, Scan, ScanHints, Snapshot},
 };
 
 use super::{
@@ -20,8 +20,9 @@ pub(super) struct RemoteSnapshot {
 }
 
 impl RemoteSnapshot {
-    pub(super) fn begin(pool: &Arc<Pool>) -> Result<Self> {
-        let (lease, state) = pool.lease(|it| it.call(Request::Begin, answer::decode_number))?;
+    pub(super) fn begin(pool: &Arc<Pool>, cancel: &Cancel) -> Result<Self> {
+        let (lease, state) =
+            pool.lease(cancel, |it| it.call(Request::Begin, answer::decode_number))?;
         Ok(Self { lease, state })
     }
 }
@@ -65,6 +66,7 @@ impl Drop for RemoteSnapshot {
         let mut connection = self.lease.connection();
         // Otherwise, or if this fails, the connection closes, which frees the snapshot as well.
         if connection.is_reusable() {
+            connection.obey(&Cancel::default());
             let _ = connection.send(|frame| Request::End.encode(frame));
         }
     }

@@ -5,6 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+use kv_core::engine::Cancel;
 use rustls::StreamOwned;
 
 use super::{Frame, Socket, fields::LENGTH_BYTES};
@@ -73,6 +74,10 @@ impl Channel {
             self.transport.read_exact(&mut body[start..end])?;
         }
         Ok(())
+    }
+
+    pub(crate) fn obey(&mut self, cancel: &Cancel) {
+        self.transport.get_mut().socket().cancel = cancel.clone();
     }
 
     fn restart_clock(&mut self) {

@@ -6,14 +6,13 @@ mod fields;
 #[cfg(test)]
 mod fuzz;
 mod request;
-mod socket;
 
 use std::time::Duration;
 
 pub(crate) use channel::Channel;
 pub(crate) use fields::{Frame, Malformed};
+pub(crate) use kv_core::engine::Socket;
 pub(crate) use request::{Filter, Hello, Keys, Paging, Request, Selection};
-pub(crate) use socket::Socket;
 
 pub(crate) const VERSION: u16 = 1;
 

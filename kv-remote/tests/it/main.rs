@@ -4,6 +4,8 @@
 
 mod cache;
 #[cfg(feature = "remote")]
+mod deadlines;
+#[cfg(feature = "remote")]
 mod failures;
 #[cfg(feature = "remote")]
 mod limits;

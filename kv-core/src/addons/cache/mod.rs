@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 
 use self::entries::{Entries, Stamp};
 use crate::{
-    base::{Limits, Result, Value},
+    base::{Cancel, Limits, Result, Value},
     engine::{
         Backend, Capabilities, CommitRequest, Engine, EngineWrapper, OpenOptions, Snapshot,
         SnapshotWrapper,
@@ -101,6 +101,11 @@ impl EngineWrapper for CachedEngine {
             version => Stamp::Version(version),
         });
         Ok(CachedSnapshot { snapshot, entries: Arc::clone(&self.entries), stamp }.into_snapshot())
+    }
+
+    fn with_cancel(&self, cancel: &Cancel) -> Option<Box<dyn Engine>> {
+        let (engine, entries) = (self.engine.with_cancel(cancel)?, Arc::clone(&self.entries));
+        Some(Self { engine, entries, sees_every_commit: self.sees_every_commit }.into_engine())
     }
 
     fn commit(&self, request: CommitRequest<'_>) -> Result<u64> {

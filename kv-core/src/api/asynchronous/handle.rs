@@ -9,7 +9,9 @@ use super::{
     tx::{Reading, Writing},
     workers::Workers,
 };
-use crate::{CancelToken, Database, ReadTx, Result, TxBuilder, WriteBatch, WriteTx};
+use crate::{
+    CancelToken, Database, ReadTx, Result, TxBuilder, WriteBatch, WriteTx, engine::Storage,
+};
 
 /// How many writers of one handle wait on threads, which is also how many can share one sync. The
 /// others wait as futures.
@@ -58,12 +60,7 @@ impl AsyncHandle {
         &self,
         body: impl FnOnce(&ReadTx) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let token = CancelToken::new();
-        cancelling(
-            &token,
-            pooled(&self.db.unfinished, self.job(&token, |options| options.view(body))),
-        )
-        .await
+        self.reading(|options| options.view(body)).await
     }
 
     /// Runs [`Database::update`] on another thread. Dropping the future cancels the transaction.
@@ -102,6 +99,15 @@ impl AsyncHandle {
         move || work(db.get()?.transaction().cancel_token(&token))
     }
 
+    /// Runs work that only reads. Dropping the future cancels it.
+    async fn reading<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(TxBuilder<'_>) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let token = CancelToken::new();
+        cancelling(&token, pooled(&self.db.unfinished, self.job(&token, work))).await
+    }
+
     /// Runs work that may wait for the writer lock. Dropping the future cancels it.
     async fn waiting<T: Send + 'static>(
         &self,
@@ -133,7 +139,7 @@ impl AsyncDatabase for AsyncHandle {
     async fn begin_read(&self) -> Result<Box<dyn AsyncReadTx>> {
         let token = CancelToken::new();
         let tx = pooled(&self.db.unfinished, self.begin(&token, |options| options.begin_read()));
-        Ok(Box::new(Reading::new(tx.await?, token)))
+        Ok(Box::new(Reading::new(cancelling(&token, tx).await?, token)))
     }
 
     async fn begin_write(&self) -> Result<Box<dyn AsyncWriteTx>> {
@@ -147,12 +153,17 @@ impl AsyncDatabase for AsyncHandle {
         let token = CancelToken::new();
         let tx =
             pooled(&self.db.unfinished, self.begin(&token, |options| options.begin_optimistic()));
-        Ok(Box::new(Writing::new(tx.await?, token, Some(self.writers.clone()))))
+        let tx = cancelling(&token, tx).await?;
+        Ok(Box::new(Writing::new(tx, token, Some(self.writers.clone()))))
     }
 
     async fn get(&self, bucket: &[u8], key: &[u8]) -> Result<Option<Vec<u8>>> {
         let (bucket, key) = (bucket.to_vec(), key.to_vec());
-        self.call(|db| db.get(bucket, key)).await
+        match self.db.get()?.capabilities().storage {
+            Storage::Service => self.reading(move |options| options.get(&bucket, &key)).await,
+            // There is no wait to end, so the token is saved.
+            _ => self.call(|db| db.get(bucket, key)).await,
+        }
     }
 
     async fn put(&self, bucket: &[u8], key: &[u8], value: &[u8]) -> Result<()> {

@@ -1,5 +1,6 @@
 //! Queries: one selection of a bucket's entries, with several uses.
 
+mod count;
 mod cursor;
 mod estimate;
 mod iter;
@@ -229,21 +230,6 @@ impl<'tx, M: Mode> Query<'tx, M> {
     pub fn cursor(mut self) -> Cursor<'tx, M> {
         Cursor::new(self.source(), self.selection)
     }
-
-    /// Counts the entries exactly, by reading their keys.
-    pub fn count(mut self) -> Result<u64> {
-        let source = self.source()?;
-        let Selection { span, offset, limit, .. } = &self.selection;
-        let limit = limit.unwrap_or(u64::MAX);
-        match (source.direct(), span.range()) {
-            (Some((snapshot, prefix)), Some(range)) if !self.bucket.tx.cancel.is_possible() => {
-                let most = limit.saturating_add(*offset);
-                let count = prefix.with_range(range, |range| snapshot.count(range, most))?;
-                Ok(count.saturating_sub(*offset))
-            }
-            _ => self.selection.rows(&source, true)?.skip(limit),
-        }
-    }
 }
 
 impl Query<'_, Writable> {
@@ -270,8 +256,12 @@ impl Query<'_, Writable> {
         self.selection.settle()?;
         if self.selection.is_window() {
             if self.bucket.tx.tracks_reads && !self.bucket.tracked {
+                let mut rows = self.selection.keys(&Source::capture(self.bucket)?)?;
+                let next = || rows.step().map(|found| found.then(|| rows.keep_key())).transpose();
+                let keys = std::iter::from_fn(next);
+                let limit = self.selection.limit.map_or(usize::MAX, |limit| limit as usize);
                 // A range would also take the keys that others put into it before the commit.
-                return self.bucket.delete_keys(self.no_values().into_iter().map(|it| Ok(it?.0)));
+                return self.bucket.delete_keys(keys.take(limit));
             }
             let (before, from_edge) = (self.selection.span.clone(), self.selection.offset == 0);
             self.selection.narrow(&Source::capture(self.bucket)?)?;

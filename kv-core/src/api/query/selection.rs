@@ -52,13 +52,23 @@ impl Selection {
     #[inline]
     pub(super) fn hints(&self, no_values: bool) -> ScanHints {
         let limit = self.limit.map(|limit| limit.saturating_add(self.offset));
-        ScanHints { no_values, limit, prefetch: self.prefetch }
+        ScanHints { no_values, no_lengths: false, limit, prefetch: self.prefetch }
     }
 
     /// Starts a scan, and passes the offset. The limit is the caller's to apply.
     #[inline]
     pub(super) fn rows<'tx>(&self, source: &Source<'tx>, no_values: bool) -> Result<Rows<'tx>> {
-        let mut rows = source.rows(self.span.range(), self.direction, self.hints(no_values))?;
+        self.past_offset(source, self.hints(no_values))
+    }
+
+    /// As `rows`, where neither values nor their lengths are wanted.
+    pub(super) fn keys<'tx>(&self, source: &Source<'tx>) -> Result<Rows<'tx>> {
+        self.past_offset(source, ScanHints { no_lengths: true, ..self.hints(true) })
+    }
+
+    #[inline]
+    fn past_offset<'tx>(&self, source: &Source<'tx>, hints: ScanHints) -> Result<Rows<'tx>> {
+        let mut rows = source.rows(self.span.range(), self.direction, hints)?;
         Ok(if rows.skip(self.offset)? < self.offset { Rows::empty() } else { rows })
     }
 
@@ -109,7 +119,7 @@ impl Selection {
         if !self.is_window() {
             return Ok(());
         }
-        let mut rows = self.rows(source, true)?;
+        let mut rows = self.keys(source)?;
         let mut span = self.span.clone();
         let forward = self.direction == Direction::Forward;
         let mut cut_at = |key: &[u8], is_lowest: bool| match is_lowest {

@@ -12,9 +12,9 @@ use crate::{
 /// A bucket as it was at one moment of a transaction. Later writes do not show in it.
 #[derive(Clone)]
 pub(super) struct Source<'tx> {
-    tx: &'tx ReadTx,
-    stored: Stored<'tx>,
-    writes: Option<Ordered<'tx>>,
+    pub(super) tx: &'tx ReadTx,
+    pub(super) stored: Stored<'tx>,
+    pub(super) writes: Option<Ordered<'tx>>,
 }
 
 impl<'tx> Source<'tx> {

@@ -36,8 +36,8 @@ const MAX_BACKOFF: Duration = Duration::from_millis(100);
 #[derive(Clone, Debug)]
 #[must_use = "options do nothing until a transaction is started with them"]
 pub struct TxBuilder<'db> {
-    db: &'db Database,
-    cancel: Cancel,
+    pub(crate) db: &'db Database,
+    pub(crate) cancel: Cancel,
     durability: Durability,
     reads_latest: bool,
     max_attempts: u32,
@@ -61,8 +61,9 @@ impl<'db> TxBuilder<'db> {
         self
     }
 
-    /// From `deadline` on, the wait for the writer lock ends and every call fails with
-    /// [`Error::Cancelled`]. A commit that has reached the engine still finishes, and says so.
+    /// From `deadline` on, the waits for the writer lock and for a server's answer to a read end,
+    /// and every call fails with [`Error::Cancelled`]. A commit that has reached the engine still
+    /// finishes, and says so.
     pub fn deadline(mut self, deadline: Instant) -> Self {
         self.cancel.deadline = Some(deadline);
         self
@@ -231,7 +232,7 @@ impl<'db> TxBuilder<'db> {
             if attempt >= self.max_attempts {
                 return Err(error);
             }
-            std::thread::sleep(backoff(attempt));
+            self.cancel.sleep(backoff(attempt))?;
         }
     }
 }

@@ -153,7 +153,7 @@ impl ReadTx {
 
     fn take_view(&self) -> Result<&View> {
         self.register();
-        let view = self.store.views().take(self.store.engine())?;
+        let view = self.store.views().take(self.store.engine(), &self.cancel)?;
         Ok(self.view.get_or_init(|| view))
     }
 
@@ -195,7 +195,9 @@ impl ReadTx {
     pub(crate) fn reader(&self) -> Result<(Reader<'_>, u64)> {
         let reader = if self.reads_latest {
             self.register();
-            Reader::Latest(Rc::new(self.store.borrow_view()?))
+            Reader::Latest(Rc::new(
+                self.store.views().borrow_until(self.store.engine(), &self.cancel)?,
+            ))
         } else {
             Reader::Pinned(self.view()?)
         };

@@ -5,7 +5,8 @@ use crate::{
     BucketMut, Change, Durability, Error, Result,
     api::{change::Changes, hooks::Hooks},
     commit::{Buffer, Request, WriterLock},
-    keyspace::{Base, Edit},
+    conflict::{Attempt, ReadSet},
+    keyspace::{Base, Edit, Slots},
 };
 
 /// A transaction that can write. Dropping it rolls back.
@@ -129,9 +130,20 @@ impl WriteTx {
     /// committing a write will fail; if not, it still may.
     pub fn would_conflict(&self) -> Result<bool> {
         self.cancel.check()?;
-        match self.store.validate(&self.slots.borrow(), &self.reads.borrow()) {
+        match self.validate(&self.slots.borrow(), &self.reads.borrow()) {
             Err(error) if error.is_retryable() => Ok(true),
             outcome => outcome.map(|()| false),
+        }
+    }
+
+    fn validate(&self, slots: &Slots, reads: &ReadSet) -> Result<()> {
+        let store = &self.store;
+        let mut attempt =
+            Attempt::new(store.arbiter(), store.views(), store.engine(), Default::default());
+        // The store's check waits for a commit in flight, which no deadline ends.
+        match attempt.obey(&self.cancel) {
+            true => attempt.validate_alone(slots, reads),
+            false => store.validate(slots, reads),
         }
     }
 
@@ -169,7 +181,7 @@ impl WriteTx {
         if request.buffer.seal().is_empty() {
             // Reads of one snapshot were all true at once, so alone they need no check.
             if self.tracks_reads && self.must_validate.get() {
-                store.validate(&request.slots, &request.reads)?;
+                self.validate(&request.slots, &request.reads)?;
             }
             store.commit_empty(&mut request);
         } else {
