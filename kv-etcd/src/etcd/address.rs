@@ -51,6 +51,7 @@ impl FromStr for Address {
 }
 
 /// The etcd keys of one database. The NUL that ends it keeps the prefixes `a` and `a/b` apart.
+#[derive(Clone)]
 pub(super) struct Keyspace(Vec<u8>);
 
 impl Keyspace {
@@ -66,6 +67,11 @@ impl Keyspace {
     /// The key that every commit of one handle rewrites.
     pub(super) fn commit_id(&self, handle: &[u8]) -> Vec<u8> {
         [&self.0, &b"c"[..], handle].concat()
+    }
+
+    /// One of the keys that never exist. A transaction may name each in only one put.
+    pub(super) fn never_written(&self, number: u32) -> Vec<u8> {
+        [&self.0, &b"x"[..], &number.to_be_bytes()].concat()
     }
 
     /// A range that holds all the data and all the guards.

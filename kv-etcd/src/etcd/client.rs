@@ -1,20 +1,24 @@
 //! Requests to a cluster's JSON gateway, moving on to the next member when one fails.
 
 use std::{
-    sync::atomic::{AtomicUsize, Ordering::Relaxed},
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering::Relaxed},
+    },
     time::{Duration, Instant},
 };
 
-use kv_core::Result;
+use kv_core::{Result, engine::Cancel};
 use parking_lot::Mutex;
 use serde::{Serialize, de::DeserializeOwned};
 use ureq::Agent;
 
 use super::{
     Etcd, User,
-    error::{Failure, Kind},
-    tls,
-    wire::{Login, Range, RangeAnswer, Txn, TxnAnswer},
+    error::{Failure, Kind, Link},
+    timeline::Timeline,
+    tls, transport,
+    wire::{Header, Login, Range, RangeAnswer, Txn, TxnAnswer},
 };
 
 const MAX_ANSWER_BYTES: u64 = 1 << 30;
@@ -33,20 +37,26 @@ pub(super) enum Resend {
 }
 
 pub(super) struct Client {
+    shared: Arc<Shared>,
+    cancel: Cancel,
+}
+
+struct Shared {
     agent: Agent,
-    scheme: &'static str,
+    has_tls: bool,
     members: Vec<String>,
     /// Counts the members that have failed. The current one is this, modulo their number.
     current: AtomicUsize,
     user: Option<User>,
     token: Mutex<Option<String>>,
     timeout: Duration,
+    timeline: Timeline,
 }
 
 impl Client {
     pub(super) fn new(options: &Etcd, members: Vec<String>) -> Result<Self> {
         let tls = tls::config(options)?;
-        let scheme = if tls.is_some() { "https" } else { "http" };
+        let has_tls = tls.is_some();
         // It talks to the members that it was given and to nobody else: no proxy, no redirect.
         let config = Agent::config_builder()
             .proxy(None)
@@ -60,27 +70,49 @@ impl Client {
             .max_idle_connections(MAX_IDLE_CONNECTIONS)
             .max_idle_connections_per_host(MAX_IDLE_CONNECTIONS)
             .tls_config(tls.unwrap_or_default());
-        Ok(Self {
-            agent: config.build().into(),
-            scheme,
+        let shared = Shared {
+            agent: transport::agent(config.build()),
+            has_tls,
             members,
             current: AtomicUsize::new(0),
             user: options.user.clone(),
             token: Mutex::new(None),
             timeout: options.timeout,
-        })
+            timeline: Timeline::default(),
+        };
+        Ok(Self { shared: Arc::new(shared), cancel: Cancel::default() })
+    }
+
+    /// Returns a client for reads, whose waits `cancel` ends.
+    pub(super) fn with_cancel(&self, cancel: &Cancel) -> Self {
+        Self { shared: Arc::clone(&self.shared), cancel: cancel.clone() }
     }
 
     pub(super) fn range(&self, range: &Range) -> Result<RangeAnswer, Failure> {
-        self.call("kv/range", range, Resend::Always)
+        self.call("kv/range", range, Resend::Always, |it: &RangeAnswer| &it.header)
+    }
+
+    pub(super) fn range_insistently(&self, range: &Range) -> Result<RangeAnswer, Failure> {
+        self.call("kv/range", range, Resend::Insistently, |it: &RangeAnswer| &it.header)
     }
 
     pub(super) fn txn(&self, txn: &Txn, resend: Resend) -> Result<TxnAnswer, Failure> {
-        self.call("kv/txn", txn, resend)
+        self.call("kv/txn", txn, resend, |it: &TxnAnswer| &it.header)
     }
 
     pub(super) fn timeout(&self) -> Duration {
-        self.timeout
+        self.shared.timeout
+    }
+
+    /// Whether the last answer is so recent that the cluster cannot have been restored since.
+    pub(super) fn has_just_heard(&self) -> bool {
+        self.shared.timeline.seen().is_recent()
+    }
+
+    /// Makes every later request fail, and returns that failure.
+    pub(super) fn lose_history(&self) -> Failure {
+        self.shared.timeline.set_broken();
+        Failure::of_kind(Kind::HistoryLost)
     }
 
     fn call<A: DeserializeOwned>(
@@ -88,46 +120,89 @@ impl Client {
         method: &str,
         request: &impl Serialize,
         resend: Resend,
+        header: fn(&A) -> &Header,
     ) -> Result<A, Failure> {
-        let deadline = Instant::now() + self.timeout;
-        let mut unreachable = 0;
-        loop {
-            let current = self.current.load(Relaxed);
-            let member = &self.members[current % self.members.len()];
-            let answer =
-                self.token(member).and_then(|token| self.post(member, method, token, request));
-            let Err(failure) = answer else { return answer };
-            unreachable = if failure.kind == Kind::NotSent { unreachable + 1 } else { 0 };
-            if matches!(failure.kind, Kind::NotSent | Kind::Unanswered) {
-                // Threads that saw the same member fail move on by one between them.
-                let _ = self.current.compare_exchange(current, current + 1, Relaxed, Relaxed);
+        let (timeline, before) = (&self.shared.timeline, self.shared.timeline.seen());
+        if before.is_broken {
+            return Err(self.lose_history());
+        }
+        let link = Link { has_tls: self.shared.has_tls, is_new: before.is_nothing() };
+        let answer = self.try_members(resend, |member| {
+            self.post(member, method, self.token(member, link)?, request, link)
+        });
+        match answer {
+            // A commit may have been applied, so its answer counts wherever it comes from.
+            Ok(answer)
+                if timeline.follows(before, header(&answer)) || resend == Resend::IfNotApplied =>
+            {
+                Ok(answer)
             }
+            Ok(_) | Err(Failure { kind: Kind::HistoryLost, .. }) => Err(self.lose_history()),
+            Err(failure) => Err(failure),
+        }
+    }
+
+    fn try_members<A>(
+        &self,
+        resend: Resend,
+        ask: impl Fn(&str) -> Result<A, Failure>,
+    ) -> Result<A, Failure> {
+        let Shared { members, current, user, token, timeout, .. } = &*self.shared;
+        let (deadline, mut at) = (Instant::now() + *timeout, current.load(Relaxed));
+        // The members in a row that would not serve, and why.
+        let (mut declined, mut reasons) = (0, None::<Failure>);
+        loop {
+            self.cancel.check().map_err(cancelled)?;
+            let mut failure = match ask(&members[at % members.len()]) {
+                Ok(answer) => return Ok(answer),
+                Err(failure) => failure,
+            };
+            let declines = matches!(failure.kind, Kind::Declined | Kind::Untrusted);
+            // A cancelled wait counts too, or short deadlines would never get past a stalled member.
+            if declines || matches!(failure.kind, Kind::Unanswered | Kind::Busy) {
+                // Threads that saw the same member fail move on by one between them.
+                let _ = current.compare_exchange(at, at.wrapping_add(1), Relaxed, Relaxed);
+                at = at.wrapping_add(1);
+            }
+            self.cancel.check().map_err(cancelled)?;
+            declined = if declines { declined % members.len() + 1 } else { 0 };
+            if let Some(earlier) = reasons.take().filter(|_| declined > 1) {
+                failure = earlier.and(failure);
+            }
+            let has_untried = (1..members.len()).contains(&declined);
             let again = match failure.kind {
-                Kind::NotSent => unreachable < self.members.len() || resend == Resend::Insistently,
+                Kind::Declined | Kind::Untrusted => has_untried || resend == Resend::Insistently,
                 Kind::Unanswered => resend != Resend::IfNotApplied,
                 Kind::Busy => true,
-                Kind::TokenExpired => self.token.lock().take().is_some() || self.user.is_some(),
-                Kind::Compacted
-                | Kind::NoSpace
-                | Kind::Denied
-                | Kind::Untrusted
-                | Kind::Refused => false,
+                Kind::TokenExpired => {
+                    // Whoever holds the lock is logging in again already.
+                    token.try_lock_for(PAUSE).map(|mut token| token.take());
+                    user.is_some()
+                }
+                _ => false,
             };
             if !again || Instant::now() >= deadline {
                 return Err(failure);
             }
-            if !(1..self.members.len()).contains(&unreachable) {
-                std::thread::sleep(PAUSE);
+            if has_untried {
+                reasons = Some(failure);
+            } else {
+                self.cancel.sleep(PAUSE).map_err(cancelled)?;
             }
         }
     }
 
-    fn token(&self, member: &str) -> Result<Option<String>, Failure> {
-        let Some(user) = &self.user else { return Ok(None) };
-        let mut token = self.token.lock();
+    fn token(&self, member: &str, link: Link) -> Result<Option<String>, Failure> {
+        let Some(user) = &self.shared.user else { return Ok(None) };
+        // One thread logs in for all, as checking a password is costly.
+        let mut token = loop {
+            let wait = self.cancel.next_wait(PAUSE).map_err(cancelled)?;
+            if let Some(token) = self.shared.token.try_lock_for(wait) {
+                break token;
+            }
+        };
         if token.is_none() {
-            let login = self.post::<Login>(member, "auth/authenticate", None, user);
-            *token = Some(login?.token);
+            *token = Some(self.post::<Login>(member, "auth/authenticate", None, user, link)?.token);
         }
         Ok(token.clone())
     }
@@ -138,22 +213,29 @@ impl Client {
         method: &str,
         token: Option<String>,
         request: &impl Serialize,
+        link: Link,
     ) -> Result<A, Failure> {
         let body =
             serde_json::to_vec(request).map_err(|it| Failure::new(Kind::Refused, member, it))?;
-        let mut post = self.agent.post(format!("{}://{member}/v3/{method}", self.scheme));
+        let scheme = if link.has_tls { "https" } else { "http" };
+        let mut post = self.shared.agent.post(format!("{scheme}://{member}/v3/{method}"));
         if let Some(token) = token {
             post = post.header("Authorization", token);
         }
+        transport::obey(&self.cancel);
         let exchange = post.send(&body).and_then(|mut answer| {
             let body = answer.body_mut().with_config().limit(MAX_ANSWER_BYTES).read_to_vec()?;
             Ok((answer.status().as_u16(), body))
         });
-        match exchange.map_err(|error| Failure::of_transport(member, &error))? {
+        match exchange.map_err(|error| Failure::of_transport(member, &error, link))? {
             (200, body) => serde_json::from_slice(&body).map_err(|error| {
                 Failure::new(Kind::Unanswered, member, format!("its answer is malformed: {error}"))
             }),
-            (status, body) => Err(Failure::of_answer(member, status, &body)),
+            (status, body) => Err(Failure::of_answer(member, status, &body, link)),
         }
     }
+}
+
+fn cancelled(_: kv_core::Error) -> Failure {
+    Failure::of_kind(Kind::Cancelled)
 }

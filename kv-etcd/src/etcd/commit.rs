@@ -1,10 +1,10 @@
 //! Commits: checked against what was read, and applied at most once.
 
-use std::{sync::Arc, time::Instant};
+use std::{collections::BTreeSet, sync::Arc, time::Instant};
 
 use kv_core::{
     Error, Result,
-    engine::{Batch, Condition},
+    engine::{Batch, Condition, KeyRange, partition_of},
 };
 use parking_lot::Mutex;
 
@@ -12,12 +12,11 @@ use super::{
     Cluster,
     client::Resend,
     error::Kind,
-    txn::ranges,
-    wire::{Compare, Keys, Op, Range, Txn, TxnAnswer},
+    wire::{Compare, Keys, Op, Range, RangeAnswer, Txn},
 };
 
-/// How often conditions are verified afresh because a neighbouring key changed before the commit.
-const VERIFY_ATTEMPTS: usize = 8;
+/// In the storage format, the partition in which dropping a bucket notes its id.
+const UNLISTED_IDS: &[u8] = &[0x02];
 
 const COMMITTED: &[u8] = b"committed";
 const FENCED: &[u8] = b"fenced";
@@ -49,141 +48,106 @@ impl Committer {
         Ok(Self { id_key: cluster.keyspace.commit_id(&id), cluster, state: Mutex::default() })
     }
 
-    /// Returns the revision that the batch made, or at which the conditions of an empty one held.
+    /// Returns the revision that the batch made. It must not be empty.
     pub(super) fn commit(&self, batch: &Batch<'_>, conditions: &[Condition<'_>]) -> Result<u64> {
-        let cluster = &*self.cluster;
-        let mut ops = cluster.ops(batch);
-        if !ops.is_empty() {
-            ops.push(Op::put(self.id_key.clone(), COMMITTED));
+        let (cluster, frees_room) = (&self.cluster, only_deletes(batch));
+        let ops = cluster.ops(batch);
+        cluster.limits.check(&ops)?;
+        // Revisions that were read before a restore would be compared with another history's.
+        let has_revisions = conditions.iter().any(|it| !matches!(it, Condition::Holds { .. }));
+        if has_revisions && !cluster.client.has_just_heard() {
+            cluster.client.range(&cluster.probe())?;
         }
-        let mut txn = cluster.limits.pack(ops)?;
-
-        let exact = [cluster.compares(conditions), cluster.guards(conditions)].concat();
-        if cluster.limits.has_room(&txn, &exact) {
-            match self.send(&mut txn, exact)? {
-                Some(revision) => return Ok(revision),
-                None if ranges(conditions).next().is_none() => return Err(Error::Conflict),
-                // It may have been a guard, rewritten by a delete outside the ranges.
-                None => {}
-            }
-        }
-        // Verify by reading, in any number of requests, and commit if nothing near has changed since.
-        for _ in 0..VERIFY_ATTEMPTS {
-            let verified = self.verify(conditions)?;
-            let mut covers = cluster.covers(conditions, verified);
-            if !cluster.limits.has_room(&txn, &covers) {
-                covers = vec![cluster.cover_all(verified)];
-            }
-            if let Some(revision) = self.send(&mut txn, covers)? {
-                return Ok(revision);
-            }
-        }
-        Err(Error::Conflict)
-    }
-
-    /// Returns a revision such that each condition held at it or later.
-    fn verify(&self, conditions: &[Condition<'_>]) -> Result<u64> {
-        let (cluster, mut first_revision) = (&*self.cluster, u64::MAX);
-        let mut rest = conditions;
-        while !rest.is_empty() {
-            let mut bytes = 0;
-            let fitting =
-                rest.iter().take(cluster.limits.reads_per_request() / 3).take_while(|it| {
-                    let fits = bytes < cluster.limits.bytes / 8;
-                    bytes += if let Condition::Holds { value: Some(value), .. } = it {
-                        value.len()
-                    } else {
-                        0
-                    };
-                    fits
-                });
-            let part;
-            (part, rest) = rest.split_at(fitting.count());
-
-            // With nothing put in a range, it is unchanged if it still has as many keys.
-            let counts = ranges(part).flat_map(|(range, since)| {
-                // No range had a key at version 0, which to etcd would mean the latest.
-                let then = if since == 0 {
-                    Keys::one(cluster.keyspace.data(&[]))
-                } else {
-                    cluster.keys(range)
-                };
-                [Range::count(since, then), Range::count(0, cluster.keys(range))].map(Op::Range)
-            });
-            let txn = Txn {
-                compare: cluster.compares(part),
-                success: counts.collect(),
-                ..Txn::default()
-            };
-            let answer = cluster.client.txn(&txn, Resend::Always)?;
-            first_revision = first_revision.min(answer.header.revision);
-            let held = answer.succeeded;
-            let counts: Vec<_> = answer.ranges().map(|range| range.count).collect();
-            let unchanged =
-                counts.len() == txn.success.len() && counts.chunks(2).all(|it| it[0] == it[1]);
-            if !(held && unchanged) {
-                return Err(Error::Conflict);
-            }
-        }
-        Ok(first_revision)
+        cluster.given(conditions, &ops, |compares| {
+            // Under its quota alarm etcd refuses puts, but some versions count only those at the
+            // top level. So a commit that grows has one there, and one that frees room has none.
+            let mut id = Some(Op::put(self.id_key.clone(), COMMITTED));
+            let ops = ops.iter().cloned().chain(id.take_if(|_| frees_room)).collect();
+            let mut txn = cluster.pack(compares, ops, frees_room);
+            txn.success.extend(id);
+            txn.failure.push(Op::Range(self.read_id()));
+            self.send(txn)
+        })
     }
 
     /// Returns the transaction's revision, or `None` if a compare failed.
-    fn send(&self, txn: &mut Txn, compares: Vec<Compare>) -> Result<Option<u64>> {
+    fn send(&self, mut txn: Txn) -> Result<Option<u64>> {
         let client = &self.cluster.client;
-        let revision_of = |answer: TxnAnswer| answer.succeeded.then_some(answer.header.revision);
-        txn.compare = compares;
-        if txn.success.is_empty() {
-            let answer = client.txn(txn, Resend::Always);
-            txn.compare.clear();
-            return Ok(revision_of(answer?));
-        }
         let (mut state, deadline) = (self.state.lock(), Instant::now() + client.timeout());
-        let outcome = loop {
+        loop {
             txn.compare.push(Compare::written_at(self.id_key.clone(), state.revision));
-            let answer = client.txn(txn, Resend::IfNotApplied);
-            txn.compare.pop();
-            let failure = match answer {
-                Ok(answer) => break revision_of(answer),
+            let failure = match client.txn(&txn, Resend::IfNotApplied) {
+                Ok(answer) if answer.all_held() => {
+                    state.revision = answer.header.revision;
+                    return Ok(Some(state.revision));
+                }
+                Ok(answer) if answer.succeeded => {
+                    return Err(Error::outcome_unknown("etcd went on past a compare that failed"));
+                }
+                // If the id has moved on, a proxy has delivered this request twice.
+                Ok(answer) => {
+                    let applied = self.follow_id(&mut state, answer.ranges().next())?;
+                    return Ok(applied.then_some(state.revision));
+                }
                 Err(failure) => failure,
             };
+            txn.compare.pop();
             let applied = match failure.kind {
-                Kind::Unanswered => self.settle(&mut state, true),
-                Kind::NoSpace => self.settle(&mut state, false),
+                Kind::Vetoed => return Ok(None),
+                Kind::Unanswered => self.fence(&mut state),
+                Kind::NoSpace => self.look_up_id(&mut state),
                 _ => Ok(false),
             };
             if applied.map_err(Error::outcome_unknown)? {
-                break Some(state.revision);
+                return Ok(Some(state.revision));
             }
             if failure.kind != Kind::Unanswered || Instant::now() >= deadline {
                 return Err(failure.into());
             }
-        };
-        state.revision = outcome.unwrap_or(state.revision);
-        txn.compare.clear();
-        Ok(outcome)
+        }
     }
 
-    /// Returns whether the last commit was applied. One that may be `in_flight` is fenced off.
-    fn settle(&self, state: &mut IdState, in_flight: bool) -> Result<bool> {
-        state.has_stragglers |= in_flight && state.revision == 0;
-        let read = Op::Range(Range::at(0, Keys::one(self.id_key.clone())));
-        let fence = in_flight.then(|| Op::put(self.id_key.clone(), FENCED));
+    /// Returns whether a commit that may be in flight was applied. If not, it never will be.
+    fn fence(&self, state: &mut IdState) -> Result<bool> {
+        let before = state.revision;
+        state.has_stragglers |= before == 0;
         let txn = Txn {
-            compare: vec![Compare::written_at(self.id_key.clone(), state.revision)],
-            success: fence.into_iter().chain([read.clone()]).collect(),
-            failure: vec![read],
+            compare: vec![Compare::written_at(self.id_key.clone(), before)],
+            success: vec![Op::put(self.id_key.clone(), FENCED), Op::Range(self.read_id())],
+            failure: vec![Op::Range(self.read_id())],
         };
-        let answer = self.cluster.client.txn(&txn, Resend::Insistently)?;
-        let untouched = answer.succeeded;
-        match answer.ranges().next().and_then(|mut range| range.kvs.pop()) {
-            Some(id) => {
-                state.revision = id.mod_revision;
-                Ok(!untouched && id.value.0 == COMMITTED)
+        match self.cluster.client.txn(&txn, Resend::Insistently) {
+            Ok(answer) => self.follow_id(state, answer.ranges().next()),
+            // The commit itself may have filled the cluster, and then needs no fence.
+            Err(failure) if failure.kind == Kind::NoSpace => {
+                let applied = self.look_up_id(state)?;
+                if state.revision == before { Err(failure.into()) } else { Ok(applied) }
             }
-            None if untouched && !in_flight => Ok(false),
-            None => Err(Error::corrupt("the handle's commit id has been deleted from etcd")),
+            Err(failure) => Err(failure.into()),
         }
+    }
+
+    fn read_id(&self) -> Range {
+        Range::at(0, Keys::one(self.id_key.clone()))
+    }
+
+    /// It reads outside a transaction, as some versions refuse every one when they are full.
+    fn look_up_id(&self, state: &mut IdState) -> Result<bool> {
+        let answer = self.cluster.client.range_insistently(&self.read_id())?;
+        self.follow_id(state, Some(answer))
+    }
+
+    /// Takes note of what the id key holds, and returns whether the last commit wrote that.
+    fn follow_id(&self, state: &mut IdState, answer: Option<RangeAnswer>) -> Result<bool> {
+        let mut answer =
+            answer.ok_or_else(|| Error::outcome_unknown("etcd's answer is incomplete"))?;
+        let id = answer.kvs.pop().unwrap_or_default();
+        if id.mod_revision < state.revision {
+            return Err(self.cluster.client.lose_history().into());
+        }
+        let applied = id.mod_revision > state.revision && id.value.0 == COMMITTED;
+        state.revision = id.mod_revision;
+        Ok(applied)
     }
 
     /// Removes the id key. Failing to only leaves one small key behind.
@@ -194,5 +158,45 @@ impl Committer {
             let _ =
                 self.cluster.client.txn(&Txn { success, ..Txn::default() }, Resend::IfNotApplied);
         }
+    }
+}
+
+/// Whether the batch deletes keys or drops buckets, and stores nothing else.
+fn only_deletes(batch: &Batch<'_>) -> bool {
+    let puts = || batch.writes.iter().filter(|write| write.value.is_some());
+    let deletes = !batch.deleted_ranges.is_empty() || puts().count() < batch.writes.len();
+    deletes && puts().all(|put| partition_of(put.key) == Some(UNLISTED_IDS))
+}
+
+impl Cluster {
+    /// etcd refuses a transaction that puts a key inside a range that it deletes, so ranges are
+    /// cut around the puts.
+    fn ops(&self, batch: &Batch<'_>) -> Vec<Op> {
+        let (mut ops, mut deleted_from) = (Vec::new(), BTreeSet::new());
+        for range in batch.deleted_ranges {
+            let first = batch.writes.partition_point(|write| write.key < range.start);
+            let inside = batch.writes[first..].iter().take_while(|write| write.key < range.end);
+            let mut start = range.start.to_vec();
+            let kept = inside.filter(|write| write.value.is_some()).map(|write| write.key);
+            for end in kept.chain([range.end]) {
+                if *start < *end {
+                    ops.push(Op::Delete(self.keys(KeyRange { start: &start, end })));
+                }
+                start = [end, &[0]].concat();
+            }
+            deleted_from.extend(partition_of(range.start));
+        }
+        for write in batch.writes {
+            let key = self.keyspace.data(write.key);
+            match write.value {
+                Some(value) => ops.push(Op::put(key, value)),
+                None => {
+                    ops.push(Op::Delete(Keys::one(key)));
+                    deleted_from.extend(partition_of(write.key));
+                }
+            }
+        }
+        ops.extend(deleted_from.into_iter().map(|it| Op::put(self.keyspace.guard(it), &[])));
+        ops
     }
 }

@@ -4,6 +4,20 @@ use kv_core::Error;
 
 use super::wire::Status;
 
+const MAKE_ROOM: &str = "delete data, then run `etcdctl compact REVISION`, `etcdctl defrag` and \
+    `etcdctl alarm disarm`; if deleting is refused too, first raise --quota-backend-bytes and disarm";
+const ENABLE_GATEWAY: &str = "its JSON gateway is off, or it is no etcd of 3.4 or later: start it \
+    with --enable-grpc-gateway, or under --config-file with `enable-grpc-gateway: true` in the file";
+const UPGRADE: &str =
+    "the gateway of old versions, such as 3.4.16, passes on no answer over 4 MiB: upgrade etcd";
+const USE_TLS: &str = "if it serves TLS, give a CA file with `ca_file` or KV_ETCD_CA_FILE";
+const DROP_COMMON_NAME: &str = "with authentication on, the gateway needs a client certificate \
+    without a CommonName, and a user with a password";
+const ALLOW_CLIENT_AUTH: &str = "if this lasts, its gateway cannot use the server certificate as a \
+    client's: that needs clientAuth among its extended key usages, and an issuer in --trusted-ca-file";
+const HISTORY_LOST: &str = "etcd no longer has commits that this handle has seen: the cluster was \
+    restored or replaced, or the handle's keys were deleted";
+
 /// Why a cluster and this client cannot work together, which trying again does not cure. It travels
 /// in [`Error::Custom`].
 ///
@@ -22,7 +36,7 @@ pub enum EtcdError {
         reason: String,
     },
 
-    /// One side does not trust the other's certificate.
+    /// One side does not trust the other's certificate, or cannot use it.
     #[error("TLS with etcd at {address} failed: {reason}")]
     #[non_exhaustive]
     Tls {
@@ -54,20 +68,35 @@ pub(super) struct Failure {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
-    /// No connection was made.
-    NotSent,
+    /// This member was not reached, or does not serve such requests. Another may.
+    Declined,
     /// It may have been applied, or may yet be.
     Unanswered,
     /// The member turned it away for now.
     Busy,
     TokenExpired,
     Compacted,
+    /// The cluster has lost commits that this handle has seen.
+    HistoryLost,
+    /// A nested compare failed, and its put made etcd refuse the request.
+    Vetoed,
+    /// The gateway cannot pass on an answer of this size.
+    AnswerTooLarge,
+    Cancelled,
     /// The cluster is over its quota. The request that takes it there is applied all the same.
     NoSpace,
     Denied,
     Untrusted,
     /// It was refused for another reason, and would be again.
     Refused,
+}
+
+/// What is known of the way to the cluster, to tell a wrong set-up from an outage.
+#[derive(Clone, Copy)]
+pub(super) struct Link {
+    pub(super) has_tls: bool,
+    /// No member has ever served this handle, so it has only been reading.
+    pub(super) is_new: bool,
 }
 
 impl Failure {
@@ -77,61 +106,118 @@ impl Failure {
         Self { kind, member: member.to_owned(), message: message.replace(char::is_control, " ") }
     }
 
-    pub(super) fn of_transport(member: &str, error: &ureq::Error) -> Self {
-        use ureq::{Error::*, Timeout};
-        let kind = match error {
-            HostNotFound | ConnectionFailed | Timeout(Timeout::Resolve | Timeout::Connect) => {
-                Kind::NotSent
-            }
-            Io(error) if error.kind() == ErrorKind::ConnectionRefused => Kind::NotSent,
-            Io(error)
-                if error
-                    .get_ref()
-                    .and_then(|it| it.downcast_ref())
-                    .is_some_and(is_handshake_failure) =>
-            {
-                Kind::Untrusted
-            }
-            Rustls(error) if is_handshake_failure(error) => Kind::Untrusted,
-            BadUri(_) | Http(_) | Tls(_) => Kind::Refused,
-            _ => Kind::Unanswered,
-        };
-        Self::new(kind, member, error)
+    /// A failure that is no one member's.
+    pub(super) fn of_kind(kind: Kind) -> Self {
+        Self::new(kind, "", "")
     }
 
-    pub(super) fn of_answer(member: &str, http_status: u16, body: &[u8]) -> Self {
+    fn advising(mut self, remedy: &str) -> Self {
+        self.message = format!("{}; {remedy}", self.message);
+        self
+    }
+
+    /// Joins the refusals of two members. It is down to certificates only if both are.
+    pub(super) fn and(self, Self { kind, member, message }: Self) -> Self {
+        let kind = if kind == self.kind { kind } else { Kind::Declined };
+        Self { kind, ..self }.advising(&format!("and etcd at {member}: {message}"))
+    }
+
+    pub(super) fn of_transport(member: &str, error: &ureq::Error, link: Link) -> Self {
+        use ureq::{Error::*, Timeout};
+        let tls = match error {
+            Io(error) => error.get_ref().and_then(|it| it.downcast_ref()),
+            Rustls(error) => Some(error),
+            _ => None,
+        };
+        let failure = |kind| Self::new(kind, member, error);
+        match error {
+            _ if tls.is_some_and(is_handshake_failure) => failure(Kind::Untrusted),
+            _ if link.is_new && matches!(tls, Some(rustls::Error::InvalidMessage(_))) => {
+                failure(Kind::Untrusted).advising("if it does not serve TLS, give no CA file")
+            }
+            HostNotFound | ConnectionFailed | Timeout(Timeout::Connect) => failure(Kind::Declined),
+            Io(error) if error.kind() == ErrorKind::ConnectionRefused => failure(Kind::Declined),
+            BadUri(_) | Http(_) | Tls(_) => failure(Kind::Refused),
+            Io(_) if link.is_new && !link.has_tls => failure(Kind::Unanswered).advising(USE_TLS),
+            _ => failure(Kind::Unanswered),
+        }
+    }
+
+    pub(super) fn of_answer(member: &str, http_status: u16, body: &[u8], link: Link) -> Self {
         const INVALID_ARGUMENT: u32 = 3;
+        const NOT_FOUND: u32 = 5;
         const PERMISSION_DENIED: u32 = 7;
         const RESOURCE_EXHAUSTED: u32 = 8;
         const FAILED_PRECONDITION: u32 = 9;
         const OUT_OF_RANGE: u32 = 11;
+        const UNIMPLEMENTED: u32 = 12;
+        const UNAVAILABLE: u32 = 14;
         const UNAUTHENTICATED: u32 = 16;
 
         let Ok(Status { code, message }) = serde_json::from_slice(body) else {
-            let kind =
-                if (300..500).contains(&http_status) { Kind::Refused } else { Kind::Unanswered };
-            let text = String::from_utf8_lossy(body);
-            return Self::new(kind, member, format!("HTTP status {http_status}: {}", text.trim()));
+            return Self::of_plain_answer(member, http_status, &String::from_utf8_lossy(body));
         };
         let says = |words| message.contains(words);
-        let kind = match code {
-            UNAUTHENTICATED => Kind::TokenExpired,
+        let failure = |kind| Self::new(kind, member, &message);
+        // Codes have changed between versions, so the words decide where they can.
+        match code {
+            UNAUTHENTICATED => failure(Kind::TokenExpired),
             _ if says("revision of auth store is old") || says("revision in header is old") => {
-                Kind::TokenExpired
+                failure(Kind::TokenExpired)
             }
-            OUT_OF_RANGE if says("compacted") => Kind::Compacted,
-            RESOURCE_EXHAUSTED if says("space exceeded") => Kind::NoSpace,
-            RESOURCE_EXHAUSTED if says("too many requests") => Kind::Busy,
-            PERMISSION_DENIED => Kind::Denied,
+            _ if says("not supported for learner") => {
+                failure(Kind::Declined).advising("give the address of a voting member")
+            }
+            _ if says("authentication is not enabled") => {
+                failure(Kind::Denied).advising("give no user, or enable it")
+            }
+            OUT_OF_RANGE if says("compacted") => failure(Kind::Compacted),
+            OUT_OF_RANGE if says("future revision") => failure(Kind::HistoryLost),
+            RESOURCE_EXHAUSTED if says("space exceeded") => {
+                failure(Kind::NoSpace).advising(MAKE_ROOM)
+            }
+            RESOURCE_EXHAUSTED if says("too many requests") => failure(Kind::Busy),
+            RESOURCE_EXHAUSTED if says("larger than max") && says("vs. 4194304") => {
+                failure(Kind::AnswerTooLarge).advising(UPGRADE)
+            }
+            PERMISSION_DENIED => failure(Kind::Denied),
             INVALID_ARGUMENT if says("authentication failed") || says("user name is empty") => {
-                Kind::Denied
+                failure(Kind::Denied)
             }
-            INVALID_ARGUMENT | RESOURCE_EXHAUSTED | FAILED_PRECONDITION | OUT_OF_RANGE => {
-                Kind::Refused
+            INVALID_ARGUMENT if says("key not found") => failure(Kind::Vetoed),
+            INVALID_ARGUMENT if says("too many operations") => {
+                failure(Kind::Refused).advising("set `max_txn_ops` to the cluster's --max-txn-ops")
             }
-            _ => Kind::Unanswered,
-        };
-        Self::new(kind, member, message)
+            INVALID_ARGUMENT | RESOURCE_EXHAUSTED
+                if says("too large") || says("larger than max") =>
+            {
+                failure(Kind::Refused)
+                    .advising("set `max_request_bytes` to the cluster's --max-request-bytes")
+            }
+            INVALID_ARGUMENT | RESOURCE_EXHAUSTED | OUT_OF_RANGE => failure(Kind::Refused),
+            NOT_FOUND | FAILED_PRECONDITION | UNIMPLEMENTED => failure(Kind::Declined),
+            // It comes from the gateway, which has not got through to its own member.
+            UNAVAILABLE if link.has_tls && !says("etcdserver:") => {
+                failure(if link.is_new { Kind::Declined } else { Kind::Unanswered })
+                    .advising(ALLOW_CLIENT_AUTH)
+            }
+            _ => failure(Kind::Unanswered),
+        }
+    }
+
+    /// For an answer from in front of the gateway.
+    fn of_plain_answer(member: &str, http_status: u16, text: &str) -> Self {
+        let failure =
+            |kind| Self::new(kind, member, format!("HTTP status {http_status}: {}", text.trim()));
+        match http_status {
+            400 if text.contains("CommonName") => {
+                failure(Kind::Untrusted).advising(DROP_COMMON_NAME)
+            }
+            400 if text.contains("HTTPS") => failure(Kind::Declined).advising(USE_TLS),
+            404 => failure(Kind::Declined).advising(ENABLE_GATEWAY),
+            300..500 => failure(Kind::Declined),
+            _ => failure(Kind::Unanswered),
+        }
     }
 }
 
@@ -151,6 +237,8 @@ impl From<Failure> for Error {
     fn from(Failure { kind, member: address, message: reason }: Failure) -> Self {
         match kind {
             Kind::Compacted => Self::SnapshotExpired,
+            Kind::HistoryLost => Self::needs_recovery(HISTORY_LOST),
+            Kind::Cancelled => Self::Cancelled,
             Kind::Denied => EtcdError::Denied { address, reason }.into(),
             Kind::Untrusted => EtcdError::Tls { address, reason }.into(),
             Kind::NoSpace => Self::full(format!("etcd at {address}: {reason}")),

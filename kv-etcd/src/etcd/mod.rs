@@ -3,11 +3,14 @@
 mod address;
 mod client;
 mod commit;
+mod conditions;
 mod error;
+mod request;
 mod scan;
 mod snapshot;
+mod timeline;
 mod tls;
-mod txn;
+mod transport;
 mod wire;
 
 use std::{env, ffi::OsString, fmt, path::PathBuf, sync::Arc, time::Duration};
@@ -15,7 +18,8 @@ use std::{env, ffi::OsString, fmt, path::PathBuf, sync::Arc, time::Duration};
 use kv_core::{
     Database, Durability, Limits, Result,
     engine::{
-        Backend, Batch, Capabilities, Condition, Engine, OpenOptions, Sharing, Snapshot, Storage,
+        Backend, Batch, Cancel, Capabilities, Condition, Engine, OpenOptions, Sharing, Snapshot,
+        Storage,
     },
 };
 
@@ -25,8 +29,8 @@ use self::{
     client::Client,
     commit::Committer,
     error::as_not_stored,
+    request::ServerLimits,
     snapshot::EtcdSnapshot,
-    txn::ServerLimits,
 };
 
 /// Opens or creates the database at `HOST:PORT[,HOST:PORT…]/PREFIX`, with or without `etcd://`
@@ -82,7 +86,7 @@ impl Default for Etcd {
             identity: None,
             user: None,
             timeout: Duration::from_secs(15),
-            server: ServerLimits { ops: 128, bytes: 3 << 19 },
+            server: ServerLimits { ops: 128, bytes: 3 << 19, answer_bytes: None },
         }
     }
 }
@@ -146,6 +150,16 @@ impl Etcd {
         self.server.bytes = bytes.clamp(128 << 10, 1 << 28);
         self
     }
+
+    /// Bounds the values in one answer to a scan or a `get_many`, and so the memory that it takes
+    /// here and in etcd. The default is 16 times [`max_request_bytes`](Self::max_request_bytes).
+    ///
+    /// etcd does not tell sizes, so the bound assumes that every commit filled a request. Where
+    /// values are known to be small, raising it saves round trips.
+    pub fn max_answer_bytes(mut self, bytes: usize) -> Self {
+        self.server.answer_bytes = Some(bytes);
+        self
+    }
 }
 
 impl Backend for Etcd {
@@ -163,7 +177,7 @@ impl Backend for Etcd {
         limits.value = self.server.bytes / 3 * 2;
         limits.transaction_bytes = self.server.bytes as u64 / 4 * 3;
         // A write can take two operations, and the longest prefix and its framing 200 bytes.
-        let writes = (self.server.nested_capacity() * 7 / 16).min(self.server.bytes / 4 / 200);
+        let writes = (self.server.max_ops() * 7 / 16).min(self.server.bytes / 4 / 200);
         limits.transaction_writes = writes as u64;
         limits
     }
@@ -172,7 +186,8 @@ impl Backend for Etcd {
         let Address { members, keyspace } = options.address()?.parse()?;
         let client = Client::new(self, members)?;
         let cluster = Arc::new(Cluster { client, keyspace, limits: self.server });
-        Ok(Box::new(EtcdEngine { committer: Committer::new(Arc::clone(&cluster))?, cluster }))
+        let committer = Arc::new(Committer::new(Arc::clone(&cluster))?);
+        Ok(Box::new(EtcdEngine { cluster, committer }))
     }
 }
 
@@ -185,7 +200,8 @@ struct Cluster {
 
 struct EtcdEngine {
     cluster: Arc<Cluster>,
-    committer: Committer,
+    /// It has its own way to the cluster, on which nothing is cancelled.
+    committer: Arc<Committer>,
 }
 
 impl Engine for EtcdEngine {
@@ -198,11 +214,25 @@ impl Engine for EtcdEngine {
     }
 
     fn commit_if(&self, batch: &Batch<'_>, given: &[Condition<'_>], _: Durability) -> Result<u64> {
-        self.committer.commit(batch, given).map_err(as_not_stored)
+        let outcome = match batch.writes.is_empty() && batch.deleted_ranges.is_empty() {
+            true => self.cluster.validate(given),
+            false => self.committer.commit(batch, given),
+        };
+        outcome.map_err(as_not_stored)
     }
 
     fn get_latest(&self, keys: &[&[u8]]) -> Result<Vec<Option<Vec<u8>>>> {
         self.cluster.get_many(keys, 0)
+    }
+
+    fn with_cancel(&self, cancel: &Cancel) -> Option<Box<dyn Engine>> {
+        let Cluster { client, keyspace, limits } = &*self.cluster;
+        let cluster = Cluster {
+            client: client.with_cancel(cancel),
+            keyspace: keyspace.clone(),
+            limits: *limits,
+        };
+        Some(Box::new(Self { cluster: Arc::new(cluster), committer: Arc::clone(&self.committer) }))
     }
 
     /// Every commit is durable when it returns.

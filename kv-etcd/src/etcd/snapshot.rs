@@ -8,6 +8,7 @@ use kv_core::{
 use super::{
     Cluster,
     client::Resend,
+    error::{Failure, Kind},
     wire::{Keys, Op, Range, RangeAnswer, Txn},
 };
 
@@ -19,8 +20,7 @@ pub(super) struct EtcdSnapshot {
 
 impl EtcdSnapshot {
     pub(super) fn take(cluster: Arc<Cluster>) -> Result<Self> {
-        let any_key = Keys::one(cluster.keyspace.data(&[]));
-        let revision = cluster.client.range(&Range::count(0, any_key))?.header.revision;
+        let revision = cluster.client.range(&cluster.probe())?.header.revision;
         Ok(Self { cluster, revision })
     }
 }
@@ -65,23 +65,47 @@ impl Cluster {
         keys: &[&[u8]],
         mut revision: u64,
     ) -> Result<Vec<Option<Vec<u8>>>> {
-        let value = |mut answer: RangeAnswer| answer.kvs.pop().map(|entry| entry.value.0);
-        let get = |revision, key: &[u8]| Range::at(revision, Keys::one(self.keyspace.data(key)));
-        if let [key] = keys {
-            return Ok(vec![value(self.client.range(&get(revision, key))?)]);
-        }
+        // Any value may fill a request.
+        let mut most = self.limits.commits_per_answer().min(self.limits.reads_per_request());
         let mut values = Vec::with_capacity(keys.len());
-        for keys in keys.chunks(self.limits.reads_per_request()) {
-            let success = keys.iter().map(|key| Op::Range(get(revision, key))).collect();
-            let answer = self.client.txn(&Txn { success, ..Txn::default() }, Resend::Always)?;
-            if revision == 0 {
-                revision = answer.header.revision;
+        while let rest @ [_, ..] = &keys[values.len()..] {
+            let asked = &rest[..most.min(rest.len())];
+            let (latest, answers) = match self.get_together(asked, revision) {
+                // When they are full, some versions refuse every transaction, but no plain read.
+                Err(Failure { kind: Kind::AnswerTooLarge | Kind::NoSpace, .. })
+                    if asked.len() > 1 =>
+                {
+                    most = asked.len() / 2;
+                    continue;
+                }
+                answers => answers?,
+            };
+            if answers.len() != asked.len() {
+                return Err(Error::unavailable("etcd did not answer for every key"));
             }
-            values.extend(answer.ranges().map(value));
-        }
-        if values.len() != keys.len() {
-            return Err(Error::unavailable("etcd did not answer for every key"));
+            if revision == 0 {
+                revision = latest;
+            }
+            values.extend(answers.into_iter().map(|mut it| it.kvs.pop().map(|it| it.value.0)));
         }
         Ok(values)
+    }
+
+    /// Reads keys in one request, and also returns the latest revision.
+    fn get_together(
+        &self,
+        keys: &[&[u8]],
+        revision: u64,
+    ) -> Result<(u64, Vec<RangeAnswer>), Failure> {
+        let get = |key: &[u8]| Range::at(revision, Keys::one(self.keyspace.data(key)));
+        if let [key] = keys {
+            return self
+                .client
+                .range(&get(key))
+                .map(|answer| (answer.header.revision, vec![answer]));
+        }
+        let success = keys.iter().map(|key| Op::Range(get(key))).collect();
+        let answer = self.client.txn(&Txn { success, ..Txn::default() }, Resend::Always)?;
+        Ok((answer.header.revision, answer.ranges().collect()))
     }
 }

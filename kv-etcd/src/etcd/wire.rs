@@ -99,6 +99,9 @@ enum Operand {
 }
 
 impl Compare {
+    /// At least what etcd's own encoding adds to its keys and value.
+    pub(super) const OVERHEAD: usize = 28;
+
     /// An absent key, and an empty range, count as written at revision 0.
     fn written(keys: Keys, result: &'static str, revision: u64) -> Self {
         Self { keys, target: "MOD", result, operand: Operand::ModRevision(revision) }
@@ -109,7 +112,7 @@ impl Compare {
     }
 
     pub(super) fn not_written_after(keys: Keys, revision: u64) -> Self {
-        Self::written(keys, "LESS", revision + 1)
+        Self::written(keys, "LESS", revision.saturating_add(1))
     }
 
     pub(super) fn exists(key: Vec<u8>) -> Self {
@@ -124,7 +127,7 @@ impl Compare {
     /// At least its size in etcd's own encoding.
     pub(super) fn size(&self) -> usize {
         let value = if let Operand::Value(value) = &self.operand { value.0.len() } else { 0 };
-        self.keys.size() + value + 28
+        self.keys.size() + value + Self::OVERHEAD
     }
 }
 
@@ -134,6 +137,8 @@ pub(super) enum Op {
     Range(Range),
     #[serde(rename = "request_put")]
     Put { key: Bytes, value: Bytes },
+    #[serde(rename = "request_put")]
+    Rewrite { key: Bytes, ignore_value: bool },
     #[serde(rename = "request_delete_range")]
     Delete(Keys),
     #[serde(rename = "request_txn")]
@@ -145,11 +150,17 @@ impl Op {
         Self::Put { key: Bytes(key), value: Bytes(value.to_vec()) }
     }
 
+    /// Puts the value that `key` already has. If it has none, etcd refuses the whole request.
+    pub(super) fn rewrite(key: Vec<u8>) -> Self {
+        Self::Rewrite { key: Bytes(key), ignore_value: true }
+    }
+
     /// At least its size in etcd's own encoding.
-    fn size(&self) -> usize {
+    pub(super) fn size(&self) -> usize {
         16 + match self {
             Self::Range(range) => range.keys.size() + 24,
             Self::Put { key, value } => key.0.len() + value.0.len(),
+            Self::Rewrite { key, .. } => key.0.len(),
             Self::Delete(keys) => keys.size(),
             Self::Txn(txn) => txn.size(),
         }
@@ -167,7 +178,7 @@ pub(super) struct Txn {
 }
 
 impl Txn {
-    pub(super) fn size(&self) -> usize {
+    fn size(&self) -> usize {
         let ops = self.success.iter().chain(&self.failure).map(Op::size);
         self.compare.iter().map(Compare::size).chain(ops).sum()
     }
@@ -176,6 +187,8 @@ impl Txn {
 #[derive(Debug, Default, Deserialize)]
 #[serde(default)]
 pub(super) struct Header {
+    #[serde(deserialize_with = "number")]
+    pub(super) cluster_id: u64,
     #[serde(deserialize_with = "number")]
     pub(super) revision: u64,
 }
@@ -213,9 +226,27 @@ pub(super) struct TxnAnswer {
 #[derive(Debug, Deserialize)]
 struct OpAnswer {
     response_range: Option<RangeAnswer>,
+    response_txn: Option<NestedAnswer>,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default)]
+struct NestedAnswer {
+    succeeded: bool,
+    responses: Vec<OpAnswer>,
+}
+
+fn all_held(responses: &[OpAnswer]) -> bool {
+    let mut nested = responses.iter().filter_map(|answer| answer.response_txn.as_ref());
+    nested.all(|answer| answer.succeeded && all_held(&answer.responses))
 }
 
 impl TxnAnswer {
+    /// Whether every compare held, the nested ones too.
+    pub(super) fn all_held(&self) -> bool {
+        self.succeeded && all_held(&self.responses)
+    }
+
     pub(super) fn ranges(self) -> impl Iterator<Item = RangeAnswer> {
         self.responses.into_iter().filter_map(|answer| answer.response_range)
     }

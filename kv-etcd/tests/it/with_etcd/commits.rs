@@ -159,17 +159,6 @@ fn a_compacted_snapshot_is_an_error_that_transact_retries() -> Result<()> {
 }
 
 #[test]
-fn a_cluster_over_its_quota_is_full_and_holds_what_was_acknowledged() -> Result<()> {
-    let server = Server::start(&["--quota-backend-bytes=2000000"]);
-    let db = open(&server.address("app"))?;
-    let put = |n: u16| db.put("b", n.to_be_bytes(), vec![0; 100_000]).err().map(|error| (n, error));
-    let (stored, error) = (0..2000).find_map(put).unwrap();
-    assert!(matches!(error, Error::Full { .. }), "{error}");
-    assert_eq!(db.view(|tx| tx.bucket("b").query().count())?, u64::from(stored));
-    Ok(())
-}
-
-#[test]
 fn a_second_handle_leaves_a_running_bulk_load_alone() -> Result<()> {
     let address = fresh_address();
     let db = open(&address)?;

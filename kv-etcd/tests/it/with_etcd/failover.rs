@@ -9,11 +9,7 @@ use std::{
 
 use kv_etcd::{Database, Error, Etcd, ReadTx, Result, key};
 
-use super::{
-    Server,
-    commits::open,
-    server::{PATIENCE, free_member},
-};
+use super::{Server, commits::open, server::PATIENCE};
 
 const TEST: &str = "with_etcd::failover::money_is_kept_while_leaders_are_killed";
 /// In a child, its number and the address.
@@ -58,10 +54,7 @@ fn money_is_kept_while_leaders_are_killed() -> Result<()> {
     if let Some((number, address)) = std::env::var(ROLE).unwrap_or_default().split_once(' ') {
         return teller(number.parse().unwrap(), address);
     }
-    let peers = ["a", "b", "c"].map(|name| (name, free_member()));
-    let cluster = peers.each_ref().map(|(name, peer)| format!("{name}=http://{peer}")).join(",");
-    let mut servers = peers.map(|(name, peer)| Server::launch(name, &peer, &cluster, &[]));
-    servers.iter().for_each(Server::wait_until_ready);
+    let mut servers = Server::start_three();
     let address = servers.each_ref().map(|server| server.member.as_str()).join(",") + "/bank";
     let db = open(&address)?;
 

@@ -1,8 +1,6 @@
 //! A proxy loses or delays one commit, or its answer.
 
 use std::{
-    io::{BufRead, BufReader, Read, Write},
-    net::{TcpListener, TcpStream},
     sync::{Arc, Mutex},
     time::Duration,
 };
@@ -10,7 +8,7 @@ use std::{
 use kv_etcd::{Database, Error, Etcd, Result};
 use rstest::rstest;
 
-use super::{SHARED, commits::open, fresh_prefix, server::PATIENCE};
+use super::{SHARED, behind, commits::open, server::PATIENCE};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Fault {
@@ -24,51 +22,27 @@ enum Fault {
 struct Proxy {
     next: Option<Fault>,
     cut_off: bool,
-    delayed: Option<Vec<u8>>,
-}
-
-fn forward(request: &[u8]) -> Vec<u8> {
-    let (mut server, mut answer) = (TcpStream::connect(&SHARED.member).unwrap(), Vec::new());
-    server.write_all(request).unwrap();
-    server.read_to_end(&mut answer).unwrap();
-    answer
-}
-
-/// Reads a request, and makes it its connection's last.
-fn read_request(client: &TcpStream) -> Option<Vec<u8>> {
-    let (mut reader, mut head, mut length) = (BufReader::new(client), String::new(), 0);
-    for line in reader.by_ref().lines().map_while(Result::ok).take_while(|line| !line.is_empty()) {
-        length = line.strip_prefix("content-length: ").map_or(length, |it| it.parse().unwrap());
-        head += &(line + "\r\n");
-    }
-    let mut body = vec![0; length];
-    reader.read_exact(&mut body).ok().filter(|()| length > 0)?;
-    Some([head.as_bytes(), b"connection: close\r\n\r\n", &body].concat())
+    delayed: Option<String>,
 }
 
 /// Returns a handle that goes through the proxy, and one that does not.
 fn proxied(timeout: Duration) -> Result<(Database, Database, Arc<Mutex<Proxy>>)> {
-    let (listener, prefix) = (TcpListener::bind("127.0.0.1:0")?, fresh_prefix());
-    let (address, proxy) =
-        (format!("{}/{prefix}", listener.local_addr()?), Arc::<Mutex<Proxy>>::default());
+    let proxy = Arc::<Mutex<Proxy>>::default();
     let state = Arc::clone(&proxy);
-    std::thread::spawn(move || {
-        for mut client in listener.incoming().map_while(Result::ok) {
-            let Some(request) = read_request(&client) else { continue };
-            let writes = String::from_utf8_lossy(&request).contains("request_put");
-            let mut state = state.lock().unwrap();
-            match state.next.take_if(|_| writes) {
-                _ if state.cut_off => {}
-                None => drop(client.write_all(&forward(&request))),
-                Some(Fault::DelayRequest) => state.delayed = Some(request),
-                Some(fault) => {
-                    forward(&request);
-                    state.cut_off = fault == Fault::CutOff;
-                }
+    let (address, direct) = behind(move |request| {
+        let mut state = state.lock().unwrap();
+        match state.next.take_if(|_| request.contains("request_put")) {
+            _ if state.cut_off => {}
+            None => return Some(SHARED.forward(request)),
+            Some(Fault::DelayRequest) => state.delayed = Some(request.to_owned()),
+            Some(fault) => {
+                SHARED.forward(request);
+                state.cut_off = fault == Fault::CutOff;
             }
         }
+        None
     });
-    let direct = open(&SHARED.address(&prefix))?;
+    let direct = open(&direct)?;
     direct.put("b", "k", "old")?;
     Ok((Database::builder(Etcd::default().timeout(timeout)).open(address)?, direct, proxy))
 }
@@ -86,7 +60,10 @@ fn a_commit_is_applied_once(
     direct.put("b", "k", "later")?;
     db.close()?;
     let delayed = proxy.lock().unwrap().delayed.take();
-    assert_eq!(delayed.map(|request| forward(&request)).is_some(), fault == Fault::DelayRequest);
+    assert_eq!(
+        delayed.map(|request| SHARED.forward(&request)).is_some(),
+        fault == Fault::DelayRequest
+    );
     assert_eq!(direct.get("b", "k")?, Some(b"later".to_vec()));
     Ok(())
 }

@@ -1,8 +1,14 @@
 mod commits;
+mod deadlines;
 mod failover;
+mod large_read_sets;
 mod lost_answers;
+mod members;
+mod quota;
+mod restores;
 mod security;
 mod server;
+mod traffic;
 
 use std::sync::{
     LazyLock,
@@ -23,6 +29,13 @@ fn fresh_prefix() -> String {
 
 fn fresh_address() -> String {
     SHARED.address(&fresh_prefix())
+}
+
+/// Returns two addresses of one new database: through a proxy, and direct. The proxy calls
+/// `answer`, which may pass the request on with `SHARED.forward`.
+fn behind(answer: impl Fn(&str) -> Option<Vec<u8>> + Send + Sync + 'static) -> (String, String) {
+    let prefix = fresh_prefix();
+    (format!("{}/{prefix}", crate::mock::member(answer)), SHARED.address(&prefix))
 }
 
 kv_conformance::suite!(

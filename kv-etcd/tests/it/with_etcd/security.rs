@@ -3,6 +3,7 @@ use std::{path::Path, process::Command};
 use base64::{Engine, engine::general_purpose::STANDARD};
 use kv_etcd::{Database, Error, Etcd, EtcdError, Result};
 use serde_json::json;
+use ureq::tls::{Certificate, ClientCert, PrivateKey, RootCerts, TlsConfig};
 
 use super::{Server, server::PATIENCE};
 
@@ -68,15 +69,17 @@ fn a_user_reaches_only_its_prefix_and_logs_in_again_when_its_token_expires() -> 
     Ok(())
 }
 
-/// Makes `NAME.pem` and `NAME.key`: an authority's, or a pair that `ca` has signed.
-fn certify(directory: &Path, name: &str, signed: bool) {
+/// Makes `NAME.pem` and `NAME.key`: a pair that `ca` has signed for `usage`, or an authority's.
+fn certify(directory: &Path, subject: &str, usage: Option<&str>) {
+    let (_, name) = subject.split_once('=').unwrap();
     let mut command = format!(
-        "req -x509 -days 2 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -subj /O={name} \
+        "req -x509 -days 2 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -subj /{subject} \
          -out {name}.pem -keyout {name}.key"
     );
-    if signed {
+    if let Some(usage) = usage {
         command += " -CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE \
-                    -addext subjectAltName=IP:127.0.0.1 -addext extendedKeyUsage=serverAuth,clientAuth";
+                    -addext subjectAltName=IP:127.0.0.1 -addext extendedKeyUsage=";
+        command += usage;
     }
     let output = Command::new("openssl")
         .args(command.split_whitespace())
@@ -86,20 +89,75 @@ fn certify(directory: &Path, name: &str, signed: bool) {
     assert!(output.status.success(), "{output:?}");
 }
 
-#[test]
-fn tls_checks_both_sides() -> Result<()> {
-    let directory = tempfile::tempdir()?;
-    for (name, signed) in [("ca", false), ("stranger", false), ("server", true), ("client", true)] {
-        certify(directory.path(), name, signed);
-    }
-    let file = |name: &str| directory.path().join(name);
-    let flag = |flag: &str, name: &str| format!("--{flag}={}", file(name).display());
-    let server = Server::start(&[
+const BOTH: &str = "serverAuth,clientAuth";
+
+/// Starts a server that wants client certificates, and whose own is for `usage`.
+fn start_with_tls(directory: &Path, usage: &str) -> Server {
+    certify(directory, "O=ca", None);
+    certify(directory, "O=server", Some(usage));
+    certify(directory, "O=client", Some(BOTH));
+    let flag = |flag: &str, name: &str| format!("--{flag}={}", directory.join(name).display());
+    Server::start(&[
         &flag("cert-file", "server.pem"),
         &flag("key-file", "server.key"),
         &flag("trusted-ca-file", "ca.pem"),
         "--client-cert-auth",
-    ]);
+        "--bcrypt-cost=4",
+    ])
+}
+
+fn presenting(directory: &Path, name: &str) -> Etcd {
+    let file = |extension| directory.join(name).with_extension(extension);
+    Etcd::default().ca_file(directory.join("ca.pem")).identity(file("pem"), file("key"))
+}
+
+#[test]
+fn a_server_certificate_that_the_gateway_cannot_use_is_named() -> Result<()> {
+    let directory = tempfile::tempdir()?;
+    let server = start_with_tls(directory.path(), "serverAuth");
+    let etcd = Database::builder(presenting(directory.path(), "client"));
+    let error = etcd.open(server.address("app")).unwrap_err();
+    assert!(error.to_string().contains("clientAuth"), "{error}");
+    Ok(())
+}
+
+#[test]
+fn a_common_name_that_the_gateway_refuses_is_named() -> Result<()> {
+    let directory = tempfile::tempdir()?;
+    let server = start_with_tls(directory.path(), BOTH);
+    certify(directory.path(), "CN=root", Some(BOTH));
+    let (address, pem) = (server.address("app"), |name| std::fs::read(directory.path().join(name)));
+    let root = |name| presenting(directory.path(), name).timeout(PATIENCE).user("root", "root");
+    assert_refused(root("client"), &address, "give no user");
+
+    let identity = ClientCert::new_with_certs(
+        &[Certificate::from_pem(&pem("client.pem")?).unwrap()],
+        PrivateKey::from_pem(&pem("client.key")?).unwrap(),
+    );
+    let tls = TlsConfig::builder()
+        .root_certs(RootCerts::new_with_certs(&[Certificate::from_pem(&pem("ca.pem")?).unwrap()]))
+        .client_cert(Some(identity))
+        .unversioned_rustls_crypto_provider(kv_tls::provider());
+    let operator = ureq::config::Config::builder().proxy(None).tls_config(tls.build());
+    let operator = operator.build().new_agent();
+    for (method, request) in [
+        ("user/add", json!({"name": "root", "password": "root"})),
+        ("user/grant", json!({"user": "root", "role": "root"})),
+        ("enable", json!({})),
+    ] {
+        let post = operator.post(format!("https://{}/v3/auth/{method}", server.member));
+        post.send(request.to_string()).unwrap();
+    }
+    assert_refused(root("root"), &address, "certificate without a CommonName");
+    Database::builder(root("client")).open(address)?.put("b", "k", "v")
+}
+
+#[test]
+fn tls_checks_both_sides() -> Result<()> {
+    let directory = tempfile::tempdir()?;
+    let server = start_with_tls(directory.path(), BOTH);
+    certify(directory.path(), "O=stranger", None);
+    let file = |name: &str| directory.path().join(name);
     let (address, etcd) =
         (server.address("app"), Etcd::default().timeout(PATIENCE).ca_file(file("ca.pem")));
     let known = etcd.clone().identity(file("client.pem"), file("client.key"));

@@ -1,6 +1,7 @@
 //! An etcd of the test's own, on loopback.
 
 use std::{
+    io::{Read, Write},
     net::{TcpListener, TcpStream},
     process::{Child, Command, Stdio},
     time::{Duration, Instant},
@@ -41,7 +42,16 @@ impl Server {
         server
     }
 
-    pub(crate) fn launch(name: &str, peer: &str, cluster: &str, flags: &[&str]) -> Self {
+    pub(crate) fn start_three() -> [Self; 3] {
+        let peers = ["a", "b", "c"].map(|name| (name, free_member()));
+        let cluster =
+            peers.each_ref().map(|(name, peer)| format!("{name}=http://{peer}")).join(",");
+        let servers = peers.map(|(name, peer)| Self::launch(name, &peer, &cluster, &[]));
+        servers.iter().for_each(Self::wait_until_ready);
+        servers
+    }
+
+    fn launch(name: &str, peer: &str, cluster: &str, flags: &[&str]) -> Self {
         let (member, directory) = (free_member(), TempDir::new().unwrap());
         let scheme =
             if flags.iter().any(|flag| flag.starts_with("--cert-file")) { "https" } else { "http" };
@@ -70,12 +80,22 @@ impl Server {
 
     pub(crate) fn kill(&mut self) {
         if let Some(mut supervisor) = self.supervisor.take() {
-            std::io::Write::write_all(&mut supervisor.stdin.take().unwrap(), b"keep\n").unwrap();
+            supervisor.stdin.take().unwrap().write_all(b"keep\n").unwrap();
             supervisor.wait().unwrap();
         }
     }
 
-    pub(crate) fn wait_until_ready(&self) {
+    /// Stops, replaces one directory with a copy of another, and starts again. Its own is `data`.
+    pub(crate) fn copy_state(&mut self, from: &str, to: &str) {
+        self.kill();
+        let mut copy = Command::new("sh");
+        copy.args(["-c", r#"rm -rf "$2" log && cp -R "$1" "$2""#, "sh", from, to]);
+        assert!(copy.current_dir(&self.directory).status().unwrap().success());
+        self.resume();
+        self.wait_until_ready();
+    }
+
+    fn wait_until_ready(&self) {
         let deadline = Instant::now() + PATIENCE;
         loop {
             let log =
@@ -101,6 +121,14 @@ impl Server {
         let post = post.config().proxy(None).timeout_global(Some(PATIENCE)).build();
         let body = post.send(request.to_string())?.body_mut().read_to_vec()?;
         Ok(serde_json::from_slice(&body).unwrap())
+    }
+
+    /// Passes on a request that a mock member has read.
+    pub(crate) fn forward(&self, request: &str) -> Vec<u8> {
+        let (mut server, mut answer) = (TcpStream::connect(&self.member).unwrap(), Vec::new());
+        server.write_all(request.as_bytes()).unwrap();
+        server.read_to_end(&mut answer).unwrap();
+        answer
     }
 
     pub(crate) fn status(&self) -> Result<Value, ureq::Error> {

@@ -1,0 +1,99 @@
+//! A member that stops answering, under a deadline or a token.
+
+use std::{
+    sync::{Arc, RwLock, mpsc},
+    thread,
+    time::Duration,
+};
+
+use kv_etcd::{Cached, CancelToken, Database, Error, Etcd, Result, TxBuilder};
+use rstest::rstest;
+
+use super::{SHARED, behind, commits::open};
+
+/// The member answers nothing while this is locked for writing.
+type Gate = Arc<RwLock<()>>;
+
+/// Returns a handle that would wait for hours. With `has_spare`, a second member is healthy.
+fn gated(has_spare: bool) -> Result<(Database, Gate)> {
+    let gate = Gate::default();
+    let passage = Arc::clone(&gate);
+    let (address, direct) = behind(move |request| {
+        drop(passage.read());
+        Some(SHARED.forward(request))
+    });
+    open(&direct)?.update(|tx| (0..99).try_for_each(|n| tx.bucket("b").put([n], "")))?;
+    let spare = if has_spare { format!(",{}/", SHARED.member) } else { "/".into() };
+    let etcd = Cached::new(Etcd::default().timeout(Duration::MAX), 1 << 20);
+    Ok((Database::builder(etcd).open(address.replace('/', &spare))?, gate))
+}
+
+/// Makes a call, and on the way calls the function that stops the member.
+type Call = fn(TxBuilder<'_>, &dyn Fn()) -> Result<()>;
+
+#[rstest]
+#[case::snapshot(|options: TxBuilder<'_>, stop: &dyn Fn()| { stop(); options.begin_read().map(drop) })]
+#[case::latest(|options: TxBuilder<'_>, stop: &dyn Fn()| options.read_latest().view(|tx| { stop(); tx.bucket_names().map(drop) }))]
+#[case::get(|options: TxBuilder<'_>, stop: &dyn Fn()| options.transact(|tx| { stop(); tx.bucket("b").get([1]).map(drop) }))]
+#[case::count(|options: TxBuilder<'_>, stop: &dyn Fn()| options.view(|tx| { tx.bucket("b").get([1])?; stop(); tx.bucket("b").query().count().map(drop) }))]
+#[case::page(|options: TxBuilder<'_>, stop: &dyn Fn()| options.view(|tx| tx.bucket("b").query().walk(|_, _| { stop(); Ok(true) })))]
+#[case::validation(|options: TxBuilder<'_>, stop: &dyn Fn()| options.transact(|tx| { tx.bucket("b").get([1])?; stop(); tx.would_conflict().map(drop) }))]
+#[case::before_the_commit(|options: TxBuilder<'_>, stop: &dyn Fn()| options.update(|tx| { stop(); tx.bucket("new").put("k", "") }))]
+fn the_wait_for_a_read_ends(
+    #[case] call: Call,
+    #[values(false, true)] by_token: bool,
+) -> Result<()> {
+    let ((db, gate), token) = (gated(false)?, CancelToken::new());
+    let (handle, canceller, (sender, outcome)) = (db.clone(), token.clone(), mpsc::channel());
+    thread::spawn(move || {
+        let stopped = std::cell::OnceCell::new();
+        let stop = || {
+            stopped.get_or_init(|| {
+                let canceller = canceller.clone();
+                thread::spawn(move || {
+                    thread::sleep(Duration::from_millis(100));
+                    canceller.cancel();
+                });
+                gate.write()
+            });
+        };
+        let options = match by_token {
+            true => handle.transaction().cancel_token(&token),
+            false => handle.transaction().timeout(Duration::from_millis(500)),
+        };
+        sender.send(call(options, &stop))
+    });
+    assert!(matches!(outcome.recv_timeout(Duration::from_secs(30)), Ok(Err(Error::Cancelled))));
+    db.put("b", "k", "the handle goes on")?;
+    assert_eq!(db.check()?.keys, 100);
+    Ok(())
+}
+
+#[test]
+fn short_deadlines_still_lead_to_the_next_member() -> Result<()> {
+    let (db, gate) = gated(true)?;
+    let (_stopped, (sender, outcome)) = (gate.write(), mpsc::channel());
+    thread::spawn(move || {
+        let read = || db.transaction().timeout(Duration::from_millis(500)).begin_read();
+        sender.send((0..20).any(|_| read().is_ok()))
+    });
+    assert_eq!(outcome.recv_timeout(Duration::from_secs(30)), Ok(true));
+    Ok(())
+}
+
+#[test]
+fn a_commit_that_was_sent_finishes() -> Result<()> {
+    let token = CancelToken::new();
+    let canceller = token.clone();
+    let (address, direct) = behind(move |request| {
+        if request.contains("request_put") {
+            canceller.cancel();
+            thread::sleep(Duration::from_millis(200));
+        }
+        Some(SHARED.forward(request))
+    });
+    let direct = open(&direct)?;
+    open(&address)?.transaction().cancel_token(&token).update(|tx| tx.bucket("b").put("k", ""))?;
+    assert!(token.is_cancelled() && direct.get("b", "k")?.is_some());
+    Ok(())
+}
