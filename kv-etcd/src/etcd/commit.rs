@@ -15,7 +15,7 @@ use super::{
     wire::{Compare, Keys, Op, Range, RangeAnswer, Txn},
 };
 
-/// In the storage format, the partition in which dropping a bucket notes its id.
+/// In the storage format, the partition that notes the ids of dropped buckets and of bulk loads.
 const UNLISTED_IDS: &[u8] = &[0x02];
 
 const COMMITTED: &[u8] = b"committed";
@@ -161,11 +161,9 @@ impl Committer {
     }
 }
 
-/// Whether the batch deletes keys or drops buckets, and stores nothing else.
+/// Whether the batch stores nothing but the notes by which buckets are dropped and reclaimed.
 fn only_deletes(batch: &Batch<'_>) -> bool {
-    let puts = || batch.writes.iter().filter(|write| write.value.is_some());
-    let deletes = !batch.deleted_ranges.is_empty() || puts().count() < batch.writes.len();
-    deletes && puts().all(|put| partition_of(put.key) == Some(UNLISTED_IDS))
+    batch.writes.iter().all(|it| it.value.is_none() || partition_of(it.key) == Some(UNLISTED_IDS))
 }
 
 impl Cluster {

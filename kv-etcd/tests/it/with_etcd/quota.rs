@@ -79,6 +79,19 @@ fn a_full_cluster_can_be_opened_emptied_and_used_again() -> Result<()> {
     Ok(())
 }
 
+#[test]
+fn a_bulk_load_that_does_not_fit_is_reclaimed_under_the_alarm() -> Result<()> {
+    let server = Server::start(&["--quota-backend-bytes=4000000"]);
+    let db = open(&server.address("app"))?;
+    let mut load = db.begin_load()?;
+    let full = (0..u16::MAX).find_map(|n| load.put("b", n.to_be_bytes(), [0; 2000]).err());
+    assert!(matches!(full, Some(Error::Full { .. })));
+    drop(load);
+    db.close()?;
+    assert_eq!(open(&server.address("app"))?.check()?.unreclaimed, 0);
+    Ok(())
+}
+
 /// Over its quota, etcd 3.4.16 refuses even a transaction that only reads.
 #[test]
 fn reads_go_on_where_every_transaction_is_refused() -> Result<()> {

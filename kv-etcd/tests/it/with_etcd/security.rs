@@ -19,6 +19,12 @@ fn assert_refused(etcd: Etcd, address: &str, reason: &str) {
 }
 
 #[test]
+fn a_user_is_refused_where_authentication_is_off() {
+    let etcd = Etcd::default().timeout(PATIENCE).user("ada", "secret");
+    assert_refused(etcd, &super::fresh_address(), "give no user");
+}
+
+#[test]
 fn a_user_reaches_only_its_prefix_and_logs_in_again_when_its_token_expires() -> Result<()> {
     let server = Server::start(&["--bcrypt-cost=4", "--auth-token-ttl=1"]);
     let range = json!({"permType": "READWRITE", "key": STANDARD.encode("app/"), "range_end": STANDARD.encode("app0")});
@@ -128,7 +134,6 @@ fn a_common_name_that_the_gateway_refuses_is_named() -> Result<()> {
     certify(directory.path(), "CN=root", Some(BOTH));
     let (address, pem) = (server.address("app"), |name| std::fs::read(directory.path().join(name)));
     let root = |name| presenting(directory.path(), name).timeout(PATIENCE).user("root", "root");
-    assert_refused(root("client"), &address, "give no user");
 
     let identity = ClientCert::new_with_certs(
         &[Certificate::from_pem(&pem("client.pem")?).unwrap()],
