@@ -61,8 +61,9 @@ impl CancelToken {
     }
 }
 
-/// A transaction's deadline and token, for [`Engine::with_cancel`](crate::engine::Engine::with_cancel).
-/// The default has neither, and ends nothing.
+/// A transaction's deadline and token. The default has neither, and ends nothing.
+///
+/// An engine gets one through [`Engine::with_cancel`](crate::engine::Engine::with_cancel).
 #[derive(Clone, Debug, Default)]
 pub struct Cancel {
     pub(crate) deadline: Option<Instant>,

@@ -158,7 +158,7 @@ impl Client {
                 Err(failure) => failure,
             };
             let declines = matches!(failure.kind, Kind::Declined | Kind::Untrusted);
-            // A cancelled wait counts too, or short deadlines would never get past a stalled member.
+            // A cancelled wait counts too, or short deadlines would never pass a stalled member.
             if declines || matches!(failure.kind, Kind::Unanswered | Kind::Busy) {
                 // Threads that saw the same member fail move on by one between them.
                 let _ = current.compare_exchange(at, at.wrapping_add(1), Relaxed, Relaxed);

@@ -5,16 +5,17 @@ use kv_core::Error;
 use super::wire::Status;
 
 const MAKE_ROOM: &str = "delete data, then run `etcdctl compact REVISION`, `etcdctl defrag` and \
-    `etcdctl alarm disarm`; if deleting is refused too, first raise --quota-backend-bytes and disarm";
+    `etcdctl alarm disarm`; if deleting is refused too, first raise --quota-backend-bytes and \
+    disarm";
 const ENABLE_GATEWAY: &str = "its JSON gateway is off, or it is no etcd of 3.4 or later: start it \
-    with --enable-grpc-gateway, or under --config-file with `enable-grpc-gateway: true` in the file";
+    with --enable-grpc-gateway, or put `enable-grpc-gateway: true` in its --config-file";
 const UPGRADE: &str =
     "the gateway of old versions, such as 3.4.16, passes on no answer over 4 MiB: upgrade etcd";
 const USE_TLS: &str = "if it serves TLS, give a CA file with `ca_file` or KV_ETCD_CA_FILE";
 const DROP_COMMON_NAME: &str = "with authentication on, the gateway needs a client certificate \
     without a CommonName, and a user with a password";
 const ALLOW_CLIENT_AUTH: &str = "if this lasts, its gateway cannot use the server certificate as a \
-    client's: that needs clientAuth among its extended key usages, and an issuer in --trusted-ca-file";
+    client's: that needs the key usage clientAuth, and an issuer in --trusted-ca-file";
 const HISTORY_LOST: &str = "etcd no longer has commits that this handle has seen: the cluster was \
     restored or replaced, or the handle's keys were deleted";
 

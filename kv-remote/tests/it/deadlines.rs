@@ -16,7 +16,7 @@ use kv_remote::{Cached, CancelToken, Database, Error, Remote, Result, Server, Tx
 
 use crate::support::{ANY_PORT, PATIENCE, connect, eventually, filled};
 
-/// A client that would wait for days, behind a relay that holds answers back while `stopped` is set.
+/// A client that would wait for days, behind a relay that holds answers back while `stopped`.
 struct Relayed {
     client: Database,
     stopped: Arc<AtomicBool>,

@@ -31,14 +31,50 @@ fn gated(has_spare: bool) -> Result<(Database, Gate)> {
 /// Makes a call, and on the way calls the function that stops the member.
 type Call = fn(TxBuilder<'_>, &dyn Fn()) -> Result<()>;
 
+const SNAPSHOT: Call = |options, stop| {
+    stop();
+    options.begin_read().map(drop)
+};
+const LATEST: Call = |options, stop| {
+    let tx = options.read_latest().begin_read()?;
+    stop();
+    tx.bucket_names().map(drop)
+};
+const GET: Call = |options, stop| {
+    options.transact(|tx| {
+        stop();
+        tx.bucket("b").get([1]).map(drop)
+    })
+};
+const COUNT: Call = |options, stop| {
+    let tx = options.begin_read()?;
+    tx.bucket("b").get([1])?;
+    stop();
+    tx.bucket("b").query().count().map(drop)
+};
+const PAGE: Call = |options, stop| {
+    let tx = options.begin_read()?;
+    tx.bucket("b").query().into_iter().inspect(|_| stop()).try_for_each(|row| row.map(drop))
+};
+const VALIDATION: Call = |options, stop| {
+    let tx = options.begin_optimistic()?;
+    tx.bucket("b").get([1])?;
+    stop();
+    tx.would_conflict().map(drop)
+};
+const LOOKUP_BEFORE_A_COMMIT: Call = |options, stop| {
+    stop();
+    options.update(|tx| tx.bucket("new").put("k", ""))
+};
+
 #[rstest]
-#[case::snapshot(|options: TxBuilder<'_>, stop: &dyn Fn()| { stop(); options.begin_read().map(drop) })]
-#[case::latest(|options: TxBuilder<'_>, stop: &dyn Fn()| options.read_latest().view(|tx| { stop(); tx.bucket_names().map(drop) }))]
-#[case::get(|options: TxBuilder<'_>, stop: &dyn Fn()| options.transact(|tx| { stop(); tx.bucket("b").get([1]).map(drop) }))]
-#[case::count(|options: TxBuilder<'_>, stop: &dyn Fn()| options.view(|tx| { tx.bucket("b").get([1])?; stop(); tx.bucket("b").query().count().map(drop) }))]
-#[case::page(|options: TxBuilder<'_>, stop: &dyn Fn()| options.view(|tx| tx.bucket("b").query().walk(|_, _| { stop(); Ok(true) })))]
-#[case::validation(|options: TxBuilder<'_>, stop: &dyn Fn()| options.transact(|tx| { tx.bucket("b").get([1])?; stop(); tx.would_conflict().map(drop) }))]
-#[case::before_the_commit(|options: TxBuilder<'_>, stop: &dyn Fn()| options.update(|tx| { stop(); tx.bucket("new").put("k", "") }))]
+#[case::snapshot(SNAPSHOT)]
+#[case::latest(LATEST)]
+#[case::get(GET)]
+#[case::count(COUNT)]
+#[case::page(PAGE)]
+#[case::validation(VALIDATION)]
+#[case::lookup_before_a_commit(LOOKUP_BEFORE_A_COMMIT)]
 fn the_wait_for_a_read_ends(
     #[case] call: Call,
     #[values(false, true)] by_token: bool,
