@@ -10,6 +10,7 @@
 //! | To | See |
 //! |---|---|
 //! | Scan an engine that answers in pages | [`PagedScan`] |
+//! | End a wait on the network at a transaction's deadline | [`Engine::with_cancel`], [`Socket`] |
 //! | Change a few calls of another engine | [`EngineWrapper`], [`SnapshotWrapper`], [`wrap`] |
 //! | Let users delete on a full disk | [`Batch::frees_room`], [`Reserve`] |
 
@@ -21,6 +22,7 @@ mod paged;
 mod removal;
 mod room;
 mod snapshot;
+mod socket;
 mod sort;
 mod wrapper;
 
@@ -34,6 +36,7 @@ pub use self::{
     removal::check_not_removed,
     room::{Reserve, file_size_limit, hold_room, room_left},
     snapshot::{Scan, ScanHints, Snapshot},
+    socket::Socket,
     wrapper::{CommitRequest, EngineWrapper, SnapshotWrapper, wrap},
 };
 pub(crate) use self::{
@@ -41,7 +44,7 @@ pub(crate) use self::{
     overlay::{Below, EmptyScan, Merge, Ranges, Tree},
     sort::sort_keeping_last,
 };
-pub use crate::base::{Direction, KeyRange};
+pub use crate::base::{Cancel, Direction, KeyRange};
 // These belong to higher floors. Their public paths were released here.
 pub use crate::{
     api::{generation_of, snapshot_of},
