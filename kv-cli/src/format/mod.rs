@@ -9,6 +9,7 @@ use std::str::FromStr;
 
 use kv_core::{Error, Result};
 
+use crate::LoadOptions;
 use crate::error::invalid;
 
 /// A way to write a database as text. It parses from, and displays as, its name in lower case.
@@ -38,13 +39,13 @@ impl Format {
     }
 
     /// Tells the format from the start of a file. File names lie, so they play no part.
-    pub(crate) fn detect(start: &[u8], delimiter: Option<u8>) -> Option<Self> {
+    pub(crate) fn detect(start: &[u8], options: &LoadOptions) -> Option<Self> {
         if jsonl::is_start(start) {
             Some(Self::Jsonl)
         } else if mdb::is_start(start) {
             Some(Self::Mdb)
         } else {
-            csv::Header::find(start, delimiter).map(|_| Self::Csv)
+            csv::Header::find(start, options).map(|_| Self::Csv)
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Text into a database.
 
 mod additions;
+mod lookalikes;
 mod repeats;
 mod sink;
 
@@ -28,6 +29,8 @@ pub struct LoadOptions {
     pub encoding: Option<String>,
     /// The ASCII character between CSV cells. By default it is told from the header.
     pub delimiter: Option<u8>,
+    /// Takes double quotes in CSV cells as typed, so that each line is a row.
+    pub no_quotes: bool,
     /// Reads keys and values as hexadecimal in CSV and JSON rows that do not say what they are.
     pub hex: bool,
     /// Accepts an LMDB database whose own key order is not bytewise.
@@ -72,10 +75,12 @@ fn read(input: &mut Input<'_>, sink: &mut Sink<'_>, options: &LoadOptions) -> Re
     let start = input.window()?;
     // An empty database dumps as nothing.
     if start.len() < WINDOW && start.trim_ascii().is_empty() {
-        sink.meter.warn("the input is empty".into());
+        sink.meter.warn(
+            "the input is empty, as is the dump of an empty database or one that failed".into(),
+        );
         return Ok(());
     }
-    match options.format.or_else(|| Format::detect(start, options.delimiter)) {
+    match options.format.or_else(|| Format::detect(start, options)) {
         Some(Format::Mdb) => mdb::read(input, sink, options),
         Some(Format::Jsonl) => jsonl::read(input, sink, options),
         Some(Format::Csv) => csv::read(input, sink, options),

@@ -5,10 +5,11 @@ use std::collections::HashMap;
 use kv_core::{BulkLoad, Database, Limits, Result};
 
 use super::additions::Additions;
+use super::lookalikes::{Names, OddKeys};
 use super::repeats::Repeats;
 use crate::error::{excerpt, invalid};
 use crate::progress::Meter;
-use crate::{Stage, Summary, escape};
+use crate::{Stage, Summary};
 
 pub(crate) struct Sink<'a> {
     db: &'a Database,
@@ -17,11 +18,11 @@ pub(crate) struct Sink<'a> {
     new: BulkLoad,
     existing: Additions,
     repeats: Repeats,
-    /// The first bucket under each name, as it is without capitals and spaces around it.
-    spellings: HashMap<String, Vec<u8>>,
+    names: Names,
     routes: HashMap<Vec<u8>, Route>,
     /// What the last row named, and where it went.
     recent: Option<(Option<Vec<u8>>, Route)>,
+    pub(crate) odd_keys: OddKeys,
     pub(crate) meter: Meter<'a>,
 }
 
@@ -45,9 +46,10 @@ impl<'a> Sink<'a> {
             new: db.begin_load()?,
             existing: Additions::new(db.limits()),
             repeats: Repeats::default(),
-            spellings: HashMap::new(),
+            names: Names::default(),
             routes: HashMap::new(),
             recent: None,
+            odd_keys: OddKeys::default(),
             meter,
         })
     }
@@ -95,6 +97,7 @@ impl<'a> Sink<'a> {
             self.meter
                 .warn(format!("a later row with the same key replaced {repeated} of the rows"));
         }
+        self.meter.summary.warnings.extend(self.odd_keys.warnings());
         Ok(Summary { buckets: self.routes.len() as u64, ..self.meter.summary })
     }
 
@@ -143,11 +146,8 @@ impl<'a> Sink<'a> {
             self.new.create_bucket(name)?;
             Route::New(self.repeats.add_bucket(name))
         };
-        let folded = escape(name).trim().to_lowercase();
-        let first = self.spellings.entry(folded).or_insert_with(|| name.to_vec());
-        if first != name {
-            let (first, name) = (excerpt(first), excerpt(name));
-            self.meter.warn_by_name(format!("{first} and {name} look alike, but are two buckets"));
+        if let Some(warning) = self.names.add(self.db, name, matches!(route, Route::New(_)))? {
+            self.meter.warn_by_name(warning);
         }
         self.routes.insert(name.to_vec(), route);
         Ok(route)

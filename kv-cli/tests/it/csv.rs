@@ -1,7 +1,9 @@
 use kv_cli::{DumpOptions, Format, LoadOptions};
 use kv_core::Database;
 
-use crate::support::{assert_refused, awkward_contents, fill, load_with, loaded, rows};
+use crate::support::{
+    Shell, assert_refused, awkward_contents, engine, fill, load_with, loaded, rows,
+};
 
 #[test]
 fn tables_load_in_any_dialect() {
@@ -97,4 +99,35 @@ fn no_cell_of_a_dump_is_a_formula_whatever_splits_it() {
             assert!(!start.starts_with(['=', '+', '-', '@', '＝']), "seed {seed}: {cell}");
         }
     }
+}
+
+#[test]
+fn quotes_between_tabs_or_bars_are_told_and_can_be_kept() {
+    for separator in ["\t", "|"] {
+        let shell = Shell::new();
+        let load = |name: &str, flag: &str, text: &str| {
+            let line = format!("load {}:{name} - --bucket b {flag}", engine());
+            shell.feed(&line, text.replace('\t', separator).as_bytes())
+        };
+        let text = "key\tvalue\nplain\t5\" nail\na\t\"open\nb\tclose\"\nc\t\"quoted\"\n";
+        let told = load("quoted", "", text).stderr;
+        assert!(told.contains("warning: line 3") && told.contains("--no-quotes"), "{told}");
+        assert_eq!(told.lines().count(), 2, "{told}");
+        assert_eq!(shell.contents("quoted")[&b"b"[..]].rows[&b"c"[..]], b"quoted");
+
+        load("typed", "--no-quotes", text).fails(0, &["4 rows"]);
+        let typed = [["plain", "5\" nail"], ["a", "\"open"], ["b", "close\""], ["c", "\"quoted\""]];
+        assert_eq!(shell.contents("typed"), rows(&typed.map(|[key, value]| ["b", key, value])));
+
+        for row in ["a\t\"open\n", "a\t\"5\" nail\n"] {
+            load("bad", "", &format!("key\tvalue\n{row}")).fails(2, &["line 2", "--no-quotes"]);
+        }
+        for (flag, column) in [("", "5\""), ("--no-quotes", "\"open")] {
+            load("header", flag, &format!("{column}\tkey\tvalue\nx\tk\tv\n")).ok();
+            assert_eq!(shell.contents("header"), rows(&[["b", "k", "v"]]));
+        }
+    }
+    let (_, summary) =
+        load_with(b"bucket,key,value\nb,k,\"1,5\"\n", &LoadOptions::default()).unwrap();
+    assert_eq!(summary.warnings, [""; 0]);
 }

@@ -94,9 +94,70 @@ fn repeated_keys_and_names_that_look_alike_are_told() {
     // The buckets are new, and then they exist.
     for _ in 0..2 {
         let summary = kv_cli::load(text.as_bytes(), &db, &LoadOptions::default(), |_| ()).unwrap();
-        let [alike, repeats] = &summary.warnings[..] else { panic!("{:?}", summary.warnings) };
+        let [alike, repeats, empty] = &summary.warnings[..] else {
+            panic!("{:?}", summary.warnings)
+        };
         assert!(alike.starts_with("\"b\" and \"B\"") && repeats.contains("replaced 2 of"));
+        assert!(empty.contains("is empty"));
         assert_eq!(contents(&db), rows(&[["b", "", "3"], ["b", "k", "2"], ["B", "k", "4"]]));
+    }
+}
+
+fn warnings(db: &Database, text: &str) -> Vec<String> {
+    kv_cli::load(text.as_bytes(), db, &LoadOptions::default(), |_| ()).unwrap().warnings
+}
+
+#[test]
+fn a_key_that_is_not_what_it_seems_is_stored_and_told() {
+    for (key, words) in [
+        ("", "is empty"),
+        ("fig ", "a space at one end"),
+        ("\u{a0}fig", "a space at one end"),
+        ("\u{feff}fig", "an invisible character"),
+        ("cafe\u{301}", "\"cafe\\xcc\\x81\" is not in Unicode's composed form"),
+    ] {
+        let csv = format!("bucket,key,value\nb,café,1\nb,{key},2\nc,{key},3\n");
+        let object = |[b, key, value]: [&str; 3]| {
+            format!("{{\"bucket\":\"{b}\",\"key\":\"{key}\",\"value\":\"{value}\"}}\n")
+        };
+        let stored = [["b", "café", "1"], ["b", key, "2"], ["c", key, "3"]];
+        for text in [csv, format!("\n{}", stored.map(object).concat())] {
+            let db = Database::in_memory();
+            let [told] = &warnings(&db, &text)[..] else { panic!("not one warning for {text}") };
+            assert!(told.starts_with("line 3: ") && told.contains(words), "{told}");
+            assert!(told.contains("1 more"), "{told}");
+            assert_eq!(contents(&db), rows(&stored));
+        }
+    }
+    // These say that they mean their bytes.
+    let exact =
+        ["bucket,key,value,encoding\nb,,1,text\n", r#"{"bucket":"b","key_hex":"","value":1}"#];
+    exact.iter().for_each(|text| assert_eq!(warnings(&Database::in_memory(), text), [""; 0]));
+}
+
+#[test]
+fn a_bucket_that_looks_like_another_is_told_even_if_that_is_stored() {
+    for (one, other) in [
+        ("café", "cafe\u{301}"),
+        ("CAFÉ", "cafe\u{301}"),
+        ("a b", "a\u{a0}b"),
+        ("fig", "fig\u{200b}"),
+        ("fig", "ｆｉｇ"),
+        ("fig", "fig."),
+    ] {
+        let text = |names: &[&str]| {
+            names.iter().fold("bucket,key,value\n".to_owned(), |text, name| text + name + ",k,v\n")
+        };
+        let (together, in_turn) = (Database::in_memory(), Database::in_memory());
+        assert_eq!(warnings(&in_turn, &text(&[one])), [""; 0]);
+        for told in [warnings(&together, &text(&[one, other])), warnings(&in_turn, &text(&[other]))]
+        {
+            assert!(
+                matches!(&told[..], [told] if told.contains("look alike")),
+                "{other}: {told:?}"
+            );
+        }
+        assert_eq!(contents(&together), rows(&[[one, "k", "v"], [other, "k", "v"]]));
     }
 }
 

@@ -1,5 +1,6 @@
 //! Finds a table's header, and learns the dialect from it.
 
+use crate::LoadOptions;
 use crate::input::{WINDOW, lines};
 
 const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
@@ -40,7 +41,8 @@ pub(crate) struct Header {
 
 impl Header {
     /// Returns the first line that names the columns `key` and `value`.
-    pub(crate) fn find(start: &[u8], given: Option<u8>) -> Option<Self> {
+    pub(crate) fn find(start: &[u8], options: &LoadOptions) -> Option<Self> {
+        let given = options.delimiter;
         let delimiters = given.as_ref().map_or(&DELIMITERS[..], std::slice::from_ref);
         let mut unseen = WINDOW;
         let in_window = |line: &&[u8]| {
@@ -49,7 +51,7 @@ impl Header {
         };
         lines(start).take_while(in_window).enumerate().find_map(|(above, line)| {
             delimiters.iter().find_map(|&delimiter| {
-                let cells = split(line, delimiter);
+                let cells = split(line, delimiter, !options.no_quotes);
                 let spaced = given.is_none() && is_spaced(&cells);
                 let names = cells.into_iter().map(|cell| bare(cell).to_vec()).collect();
                 let header = Self { above, delimiter, spaced, names };
@@ -63,11 +65,15 @@ impl Header {
     }
 }
 
-fn split(line: &[u8], delimiter: u8) -> Vec<&[u8]> {
-    let mut quoted = false;
+fn split(line: &[u8], delimiter: u8, has_quotes: bool) -> Vec<&[u8]> {
+    // Quotes count only in a cell that starts with one.
+    let (mut first, mut quoted) = (None, false);
     let divides = |&byte: &u8| {
-        quoted ^= byte == b'"';
-        byte == delimiter && !quoted
+        first = first.or((byte != b' ').then_some(byte));
+        quoted ^= has_quotes && byte == b'"' && first == Some(b'"');
+        let ends = byte == delimiter && !quoted;
+        first.take_if(|_| ends);
+        ends
     };
     line.split(divides).collect()
 }

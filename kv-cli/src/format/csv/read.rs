@@ -17,17 +17,28 @@ pub(crate) fn read(
     sink: &mut Sink<'_>,
     options: &LoadOptions,
 ) -> Result<()> {
-    let header = read_header(input, sink, options.delimiter)?;
-    let mut row = Row::new(header, sink.limits(), options.hex);
+    let header = read_header(input, sink, options)?;
+    let mut row = Row::new(header, sink.limits(), options);
     while input.peek()?.is_some() {
         let line = input.line();
         row.load(input, sink).map_err(at_line(line))?;
     }
+    // Spreadsheets quote cells whatever the separator. Many programs that write tabs or bars do not.
+    if let Some(line) = row.first_quoted.filter(|_| !b",;".contains(&row.header.delimiter)) {
+        sink.meter.warn(format!(
+            "line {line}: the double quotes around this cell and any others were dropped, and lines \
+             between them were joined; --no-quotes loads the file as typed"
+        ));
+    }
     Ok(())
 }
 
-fn read_header(input: &mut Input<'_>, sink: &mut Sink<'_>, given: Option<u8>) -> Result<Header> {
-    let Some(header) = Header::find(input.window()?, given) else {
+fn read_header(
+    input: &mut Input<'_>,
+    sink: &mut Sink<'_>,
+    options: &LoadOptions,
+) -> Result<Header> {
+    let Some(header) = Header::find(input.window()?, options) else {
         return invalid(
             "no header names the columns key and value; add one, or give the separator with \
              --delimiter",
@@ -74,10 +85,14 @@ struct Row {
     widest: usize,
     /// That of a row which names none.
     usual: Encoding,
+    no_quotes: bool,
+    /// The line of the first cell in quotes.
+    first_quoted: Option<u64>,
 }
 
 impl Row {
-    fn new(header: Header, limits: Limits, hex: bool) -> Self {
+    fn new(header: Header, limits: Limits, options: &LoadOptions) -> Self {
+        let LoadOptions { hex, no_quotes, .. } = *options;
         let columns = header.names.iter().map(|name| Column::named(name)).collect();
         let widest =
             if header.count(Column::Encoding) > 0 { ESCAPE_LEN } else { 1 + usize::from(hex) };
@@ -90,11 +105,13 @@ impl Row {
             limits,
             widest,
             usual,
+            no_quotes,
+            first_quoted: None,
         }
     }
 
     fn load(&mut self, input: &mut Input<'_>, sink: &mut Sink<'_>) -> Result<()> {
-        let (mut count, mut is_blank) = (0, true);
+        let (line, mut count, mut is_blank) = (input.line(), 0, true);
         loop {
             is_blank &= self.read_cell(input, count)?;
             count += 1;
@@ -114,7 +131,7 @@ impl Row {
                 missing.name(),
                 excerpt(&[self.header.delimiter])
             )),
-            None => self.store(sink),
+            None => self.store(sink, line),
         }
     }
 
@@ -130,7 +147,9 @@ impl Row {
         };
         let cell = column.map_or(&mut self.other, |column| &mut self.cells[column as usize]);
         let delimiter = self.header.delimiter;
-        if !take_cell(input, cell, delimiter, limit.saturating_mul(self.widest))? {
+        let is_quoted = !self.no_quotes && input.eat(b'"')?;
+        self.first_quoted = self.first_quoted.or(is_quoted.then(|| input.line()));
+        if !take_cell(input, cell, delimiter, is_quoted, limit.saturating_mul(self.widest))? {
             return too_long(what, limit);
         }
         let is_space = cell.trim_ascii().is_empty();
@@ -149,7 +168,7 @@ impl Row {
         Ok(cell.is_empty() || (is_space && index == 0 && input.peek()? != Some(delimiter)))
     }
 
-    fn store(&mut self, sink: &mut Sink<'_>) -> Result<()> {
+    fn store(&mut self, sink: &mut Sink<'_>, line: u64) -> Result<()> {
         let [bucket, key, value, named] = &mut self.cells;
         let named = match named.trim_ascii() {
             b"" => None,
@@ -165,6 +184,9 @@ impl Row {
             sink.meter.warn("a row looks like a second header, and was stored as data".into());
         }
         let encoding = named.unwrap_or(self.usual);
+        if named.is_none() && encoding == Encoding::Text {
+            sink.odd_keys.note(key, line);
+        }
         for cell in [&mut *key, &mut *value] {
             match encoding {
                 Encoding::Text => {}
@@ -188,23 +210,28 @@ fn unknown_encoding<T>(name: &[u8]) -> Result<T> {
     ))
 }
 
-/// Puts a cell's text in `out`, and stops before the delimiter or line end after it. Returns
-/// whether it fits `limit`.
+/// Puts a cell's text in `out`, from after any opening quote, and stops before the delimiter or line
+/// end after it. Returns whether it fits `limit`.
 fn take_cell(
     input: &mut Input<'_>,
     out: &mut Vec<u8>,
     delimiter: u8,
+    is_quoted: bool,
     limit: usize,
 ) -> Result<bool> {
     let before = |byte: u8| move |bytes: &[u8]| memchr::memchr3(byte, b'\n', b'\r', bytes);
     out.clear();
-    if !input.eat(b'"')? {
+    if !is_quoted {
         return Ok(input.take_until(out, limit, before(delimiter))? != Stop::TooLong);
     }
     loop {
         match input.take_until(out, limit, before(b'"'))? {
             Stop::TooLong => return Ok(false),
-            Stop::End => return invalid("a cell's opening quote is never closed"),
+            Stop::End => {
+                return invalid(
+                    "a cell's opening quote is never closed; close it, or give --no-quotes",
+                );
+            }
             Stop::Before(b'"') => {
                 input.eat(b'"')?;
                 if !input.eat(b'"')? {
@@ -218,7 +245,8 @@ fn take_cell(
     while delimiter != b' ' && input.eat(b' ')? {}
     match input.peek()? {
         Some(next) if ![delimiter, b'\n', b'\r'].contains(&next) => invalid(format!(
-            "text follows the quoted cell {}; write each double quote inside a cell twice",
+            "text follows the quoted cell {}; write each double quote inside a cell twice, or \
+             give --no-quotes",
             excerpt(out)
         )),
         _ => Ok(true),

@@ -29,7 +29,7 @@ pub(crate) fn read(
             continue;
         }
         let line = input.line();
-        record.read(input, sink).and_then(|()| record.store(sink)).map_err(at_line(line))?;
+        record.read(input, sink).and_then(|()| record.store(sink, line)).map_err(at_line(line))?;
         input.skip_space()?;
         input.eat(b',')?;
     }
@@ -54,13 +54,14 @@ struct Record {
 struct Member {
     bytes: Vec<u8>,
     present: bool,
+    is_hex: bool,
     limit: usize,
 }
 
 impl Record {
     fn new(limits: &Limits, hex: bool) -> Self {
         let members = [limits.bucket_name, limits.key, limits.value, limits.metadata]
-            .map(|limit| Member { bytes: Vec::new(), present: false, limit });
+            .map(|limit| Member { bytes: Vec::new(), present: false, is_hex: false, limit });
         Self { members, hex, name: Vec::new(), scratch: Vec::new(), ignored_limit: limits.value }
     }
 
@@ -98,6 +99,7 @@ impl Record {
             return invalid(format!("the object gives its {name} twice"));
         }
         let is_hex = stem.is_some() || (self.hex && matches!(name, "key" | "value"));
+        member.is_hex = is_hex;
         match read_value(input, &mut member.bytes, member.limit << u8::from(is_hex))? {
             Token::TooLong => too_long(name, member.limit),
             Token::Null => invalid(format!("the {name} is null; write \"\" for an empty one")),
@@ -106,9 +108,13 @@ impl Record {
         }
     }
 
-    fn store(&self, sink: &mut Sink<'_>) -> Result<()> {
+    fn store(&self, sink: &mut Sink<'_>, line: u64) -> Result<()> {
         let [bucket, key, value, metadata] =
             self.members.each_ref().map(|member| member.present.then_some(&member.bytes[..]));
+        let [_, Member { is_hex, .. }, ..] = self.members;
+        if let Some(key) = key.filter(|_| !is_hex) {
+            sink.odd_keys.note(key, line);
+        }
         match (key, value, metadata) {
             (Some(key), Some(value), None) => sink.put(bucket, key, value),
             (Some(key), Some(value), Some(_)) => {

@@ -34,6 +34,9 @@ pub(crate) struct Args {
     /// The character between csv cells, or "tab", in place of telling it from the header
     #[arg(long, value_name = "C", value_parser = delimiter)]
     delimiter: Option<u8>,
+    /// Take double quotes in csv cells as typed, so that each line is a row
+    #[arg(long)]
+    no_quotes: bool,
     /// Accept an LMDB database whose key order is not bytewise
     #[arg(long)]
     reorder: bool,
@@ -46,6 +49,7 @@ impl Args {
         options.bucket = self.bucket.map(|name| global.name(&name)).transpose()?;
         options.encoding = self.encoding;
         options.delimiter = self.delimiter;
+        options.no_quotes = self.no_quotes;
         options.hex = global.hex;
         options.reorder = self.reorder;
 
