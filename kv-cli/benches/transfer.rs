@@ -96,6 +96,7 @@ fn speed(count: u64, directory: &Path) -> Result<()> {
     let load = time("kv load", Some("ours"), &|| run(KV, "load lmdb:ours dump"))?;
     let their_load = time("mdb_load", Some("theirs"), &|| run("mdb_load", "-f dump theirs"))?;
     let dump = time("kv dump", None, &|| run(KV, "dump ours"))?;
+    time("kv dump, no check", None, &|| run(KV, "dump ours --unverified"))?;
     let their_dump = time("mdb_dump", None, &|| run("mdb_dump", "-a theirs"))?;
     println!("dump / mdb_dump     {:.2}  (target: at most 1)", dump / their_dump);
     println!("load / mdb_load     {:.2}  (target: at most 1)", load / their_load);

@@ -1,5 +1,6 @@
 //! One database into another.
 
+use kv_core::engine::Storage;
 use kv_core::{Database, Result};
 
 use crate::progress::Meter;
@@ -10,16 +11,17 @@ use crate::{Progress, Stage, Summary};
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct CopyOptions {
-    /// Leaves out the [`check`](Database::check) of a source that has a directory. Not every engine
-    /// notices damage as it reads, and the copy would give damaged bytes fresh checksums.
+    /// Leaves out the [`check`](Database::check) of the source. Not every engine notices damage as
+    /// it reads, and the copy would give damaged bytes fresh checksums.
     pub skip_check: bool,
 }
 
 /// Copies one snapshot of `source` into the empty database `destination`, on any two engines.
 ///
-/// Empty buckets and metadata slots come along. The rows are read back and compared with a hash of
-/// the source's, and only then do all the buckets appear, in one commit. The destination's sequence
-/// numbers [go on above](Database::continue_sequence) the source's.
+/// The source is [checked](Database::check) first, unless it is in memory. Empty buckets and metadata
+/// slots come along. The rows are read back and compared with a hash of the source's, and only then
+/// do all the buckets appear, in one commit. The destination's sequence numbers
+/// [go on above](Database::continue_sequence) the source's.
 ///
 /// # Errors
 /// [`TransferError::NotEmpty`](crate::TransferError::NotEmpty) if the destination has a bucket;
@@ -42,11 +44,10 @@ pub fn copy(
     options: &CopyOptions,
     mut progress: impl FnMut(Progress),
 ) -> Result<Summary> {
-    if !options.skip_check && source.path().is_some() {
+    if !options.skip_check {
         // The check is long, so what is wrong with the destination is told first.
         require_empty(destination)?;
-        progress(Progress { stage: Stage::Checking, rows: 0, total: None });
-        source.check()?;
+        check_source(source, &mut progress)?;
     }
     let tx = source.begin_read()?;
     let meter = Meter::new(Some(tx.estimate()?.keys), &mut progress);
@@ -58,4 +59,13 @@ pub fn copy(
         bucket.query().walk(|key, value| transfer.put(key, value).map(|()| true))?;
     }
     transfer.commit()
+}
+
+/// Must come before any other read, as an engine may answer damage with wrong rows or a crash.
+pub(crate) fn check_source(source: &Database, progress: &mut dyn FnMut(Progress)) -> Result<()> {
+    if source.capabilities().storage != Storage::Memory {
+        progress(Progress { stage: Stage::Checking, rows: 0, total: None });
+        source.check()?;
+    }
+    Ok(())
 }

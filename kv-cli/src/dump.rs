@@ -4,11 +4,15 @@ use std::io::Write;
 
 use kv_core::{Database, Error, Estimate, ReadTx, Result};
 
+use crate::copy::check_source;
 use crate::format::{Writer, csv, jsonl, mdb};
 use crate::progress::Meter;
 use crate::{Format, Progress, Summary};
 
 const BUFFER: usize = 128 << 10;
+/// Ends a dump that failed midway. No format loads it, whereas text that ends with a row could pass
+/// for the dump of a smaller database.
+const INCOMPLETE: &[u8] = b"kv dump failed here: this file is incomplete\n";
 
 /// What [`dump`] writes.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -22,16 +26,21 @@ pub struct DumpOptions {
     pub hex: bool,
     /// Writes the printable form of [`Format::Mdb`], unless `hex` is set.
     pub printable: bool,
+    /// Leaves out the [`check`](Database::check), to get at what is readable in a damaged database.
+    /// Rows may then be wrong or missing with no error, and on LMDB the process may crash.
+    pub skip_check: bool,
 }
 
 /// Writes one snapshot of `db` to `output`, which needs no buffer.
 ///
 /// Every format keeps any bytes, empty buckets and metadata slots, and the same data gives the same
-/// text on every engine.
+/// text on every engine. Unless it is in memory, the whole database is [checked](Database::check)
+/// before anything is written, even for one bucket.
 ///
 /// # Errors
-/// [`Error::BucketNotFound`] for a bucket that the options name; [`Error::Io`] or [`Error::Full`]
-/// if `output` fails.
+/// [`Error::BucketNotFound`] for a bucket that the options name; [`Error::Corrupt`] if the database
+/// is damaged; [`Error::Io`] or [`Error::Full`] if `output` fails. If reading fails midway, `output`
+/// gets the rows so far, and then a line that [`load`](crate::load) refuses.
 ///
 /// ```
 /// let db = kv_core::Database::in_memory();
@@ -50,6 +59,9 @@ pub fn dump(
     options: &DumpOptions,
     mut progress: impl FnMut(Progress),
 ) -> Result<Summary> {
+    if !options.skip_check {
+        check_source(db, &mut progress)?;
+    }
     let tx = db.begin_read()?;
     let names = match &options.bucket {
         Some(name) if tx.bucket(name).exists()? => vec![name.clone()],
@@ -57,52 +69,55 @@ pub fn dump(
         None => tx.bucket_names()?,
     };
     let size = names.iter().map(|name| tx.bucket(name).query().estimate());
-    let size = size.sum::<Result<Estimate>>()?;
+    // Damage that only an estimate meets must not hide the rows.
+    let size = size.filter(|size| size.is_ok() || !options.skip_check).sum::<Result<Estimate>>()?;
     let (mut text, hex) = (Vec::new(), options.hex);
     let writer: &mut dyn Writer = match options.format {
         Format::Mdb => &mut mdb::Writer::new(options.printable && !hex, size, names.len()),
         Format::Jsonl => &mut jsonl::Writer::new(hex),
         Format::Csv => &mut csv::Writer::new(hex, &mut text),
     };
-    write_buckets(
-        &tx,
-        &names,
-        writer,
-        text,
-        &mut output,
-        Meter::new(Some(size.keys), &mut progress),
-    )
+    let meter = Meter::new(Some(size.keys), &mut progress);
+    let outcome = write_buckets(&tx, &names, writer, &mut text, &mut output, meter);
+    if outcome.is_err() {
+        text.extend_from_slice(INCOMPLETE);
+    }
+    let drained = drain(&mut text, &mut output);
+    outcome.and_then(|summary| drained.map(|()| summary))
 }
 
+fn drain(text: &mut Vec<u8>, output: &mut dyn Write) -> Result<()> {
+    let outcome = output.write_all(text).and_then(|()| output.flush());
+    text.clear();
+    Ok(outcome?)
+}
+
+/// Leaves the last rows in `text`.
 fn write_buckets(
     tx: &ReadTx,
     names: &[Vec<u8>],
     writer: &mut dyn Writer,
-    mut text: Vec<u8>,
+    text: &mut Vec<u8>,
     output: &mut dyn Write,
     mut meter: Meter<'_>,
 ) -> Result<Summary> {
-    let mut drain = |text: &mut Vec<u8>| {
-        output.write_all(text).and_then(|()| output.flush()).map(|()| text.clear())
-    };
     for name in names {
         let bucket = tx.bucket(name);
         let is_empty = bucket.query().limit(1).count()? == 0;
-        writer.start_bucket(&mut text, name, &bucket.metadata()?, is_empty);
+        writer.start_bucket(text, name, &bucket.metadata()?, is_empty);
         bucket.query().walk(|key, value| {
-            writer.row(&mut text, key, value);
+            writer.row(text, key, value);
             meter.row(key, value);
             if text.len() >= BUFFER {
-                drain(&mut text)?;
+                drain(text, output)?;
             }
             Ok(true)
         })?;
-        writer.end_bucket(&mut text);
+        writer.end_bucket(text);
         meter.summary.buckets += 1;
         if text.len() >= BUFFER {
-            drain(&mut text)?;
+            drain(text, output)?;
         }
     }
-    drain(&mut text)?;
     Ok(meter.summary)
 }

@@ -6,6 +6,7 @@ mod commands;
 mod copy;
 mod csv;
 mod damage;
+mod damaged_source;
 mod import;
 mod jsonl;
 #[cfg(feature = "system-tests")]

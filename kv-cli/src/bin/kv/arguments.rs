@@ -110,3 +110,31 @@ pub(crate) fn format_parser() -> impl TypedValueParser<Value = Format> {
     let names = Format::ALL.iter().map(|format| format.name());
     PossibleValuesParser::new(names).try_map(|name| name.parse::<Format>())
 }
+
+/// Whether a command that copies data out checks its source first.
+#[derive(clap::Args)]
+pub(crate) struct Verification {
+    /// Skip the check, to get what is readable out of a damaged database. Rows may be wrong or missing
+    #[arg(long)]
+    unverified: bool,
+}
+
+impl Verification {
+    /// Warns if it is, before the work: that may end in a crash.
+    pub(crate) fn is_skipped(&self) -> bool {
+        if self.unverified {
+            tell("warning: the source was not checked, so rows may be wrong or missing");
+        }
+        self.unverified
+    }
+
+    /// Adds the flag to the message of an error that it may get past.
+    pub(crate) fn advise(&self, error: Error) -> Error {
+        match error {
+            Error::Corrupt { .. } if !self.unverified => Error::custom(format!(
+                "{error}; restore a backup, or take what is readable with --unverified"
+            )),
+            error => error,
+        }
+    }
+}

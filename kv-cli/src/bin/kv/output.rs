@@ -13,7 +13,8 @@ pub(crate) fn print(write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<
         BufWriter::with_capacity(64 << 10, Stdout { lock: io::stdout().lock(), closed: false });
     let outcome = write(&mut out).and_then(|()| Ok(out.flush()?));
     // A reader that has had enough, as `head` does, is no error. A server's broken pipe is one.
-    if out.get_ref().closed { Ok(()) } else { outcome }
+    let is_damaged = matches!(outcome, Err(Error::Corrupt { .. }));
+    if out.get_ref().closed && !is_damaged { Ok(()) } else { outcome }
 }
 
 struct Stdout {

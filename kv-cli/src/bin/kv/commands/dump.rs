@@ -5,11 +5,11 @@ use kv_cli::{DumpOptions, Format};
 use kv_core::{Error, Result};
 
 use super::Outcome;
-use crate::arguments::{Db, Global, format_parser};
+use crate::arguments::{Db, Global, Verification, format_parser};
 use crate::output::print;
 use crate::progress::Bar;
 
-/// Write one snapshot as text that `load` reads back to the same bytes
+/// Check the database, and write one snapshot as text that `load` reads back to the same bytes
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   kv dump shop > shop.mdb
@@ -27,6 +27,8 @@ pub(crate) struct Args {
     /// Write mdb's printable form, as `mdb_dump -p` does
     #[arg(long, short)]
     printable: bool,
+    #[command(flatten)]
+    verification: Verification,
 }
 
 impl Args {
@@ -39,10 +41,12 @@ impl Args {
         options.bucket = self.bucket.map(|name| global.name(&name)).transpose()?;
         options.hex = global.hex;
         options.printable = self.printable;
+        options.skip_check = self.verification.is_skipped();
 
         let db = self.db.open_read_only()?;
         let mut bar = Bar::shown_if(!io::stdout().is_terminal());
-        print(|out| kv_cli::dump(&db, out, &options, |progress| bar.show(progress)).map(drop))?;
+        print(|out| kv_cli::dump(&db, out, &options, |progress| bar.show(progress)).map(drop))
+            .map_err(|error| self.verification.advise(error))?;
         Ok(Outcome::Done)
     }
 }
