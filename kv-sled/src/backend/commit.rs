@@ -1,6 +1,5 @@
-//! Applies a batch, in groups that are journalled and noted in the history first.
-
-use std::mem;
+//! Works out what a batch changes, and applies that in groups that are journalled and noted in the
+//! history first.
 
 use kv_core::{
     Durability, Result,
@@ -10,64 +9,61 @@ use sled::IVec;
 
 use super::{
     encoding::{Head, PIECE, escape, piece_key},
-    history::{History, Version},
+    history::{History, Note},
     journal::Journal,
     store::Store,
 };
 
 /// The most changes in a group. Readers may wait while one is noted in the history.
 const GROUP: usize = 256;
+/// About what sled's log and the journal add to a change.
+const OVERHEAD: usize = 32;
 
-pub(super) fn commit(
-    store: &Store,
-    history: &History,
-    batch: &Batch<'_>,
-    durability: Durability,
-) -> Result<()> {
-    let mut commit = Commit {
-        store,
-        history,
-        version: history.next_version(),
-        journal: Journal::new(store),
-        staged: Vec::with_capacity(batch.writes.len().min(GROUP)),
-        applied: Vec::new(),
-        scratch: Vec::new(),
-    };
-    for range in batch.deleted_ranges {
-        commit.delete_range(*range)?;
-    }
-    if !batch.writes.is_empty() {
-        // The writes look up what they replace, so the ranges must be gone by then.
-        commit.apply_group()?;
-    }
-    let mut lookup = Lookup::new(store);
-    for write in batch.writes {
-        let key = IVec::from(&*escape(write.key));
-        let before = lookup.get(&key)?;
-        commit.replace(key, before, write.value)?;
-    }
-    commit.finish(durability)
-}
-
-struct Change {
+struct Change<'a> {
     key: IVec,
     before: Option<IVec>,
-    after: Option<IVec>,
+    after: Option<Stored<'a>>,
 }
 
-struct Commit<'a> {
+/// What a change stores. It is borrowed, so that a large commit is not copied all at once.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stored<'a> {
+    Head(Head<'a>),
+    Piece(&'a [u8]),
+}
+
+/// A commit of which nothing is written yet.
+pub(super) struct Commit<'a> {
     store: &'a Store,
-    history: &'a History,
-    version: Version,
-    journal: Journal<'a>,
-    /// The next group. No key is in it twice.
-    staged: Vec<Change>,
-    /// The keys of the groups so far.
-    applied: Vec<Vec<IVec>>,
-    scratch: Vec<u8>,
+    changes: Vec<Change<'a>>,
+    pub(super) size: Size,
 }
 
-impl Commit<'_> {
+/// About how many bytes a commit stores, and how many it replaces. Both go to sled's log.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Size {
+    pub(super) added: u64,
+    pub(super) replaced: u64,
+}
+
+impl<'a> Commit<'a> {
+    pub(super) fn plan(store: &'a Store, batch: &Batch<'a>) -> Result<Self> {
+        let mut commit =
+            Self { store, changes: Vec::with_capacity(batch.writes.len()), size: Size::default() };
+        for range in batch.deleted_ranges {
+            commit.delete_range(*range)?;
+        }
+        let (mut lookup, mut ranges) = (Lookup::new(store), batch.deleted_ranges.iter().peekable());
+        for write in batch.writes {
+            while ranges.next_if(|range| range.end <= write.key).is_some() {}
+            let is_deleted = ranges.peek().is_some_and(|range| range.start <= write.key);
+            let key = IVec::from(&*escape(write.key));
+            let before = if is_deleted { None } else { lookup.get(&key)? };
+            commit.replace(key, before, write.value)?;
+        }
+        Ok(commit)
+    }
+
     fn delete_range(&mut self, range: KeyRange<'_>) -> Result<()> {
         let mut entries = self.store.db.range(escape(range.start)..escape(range.end));
         while let Some((key, head)) = self.store.call(|| entries.next().transpose())? {
@@ -76,69 +72,62 @@ impl Commit<'_> {
         Ok(())
     }
 
-    /// Stages the changes that give `key`, whose head is `before`, a new value or none.
-    fn replace(&mut self, key: IVec, before: Option<IVec>, value: Option<&[u8]>) -> Result<()> {
-        let old_pieces = match &before {
-            Some(stored) => self.store.head(&key, stored)?.pieces(),
-            None => 0,
-        };
-        let head = value.map(Head::of);
+    /// Adds the changes that give `key`, whose head is `before`, a new value or none.
+    fn replace(&mut self, key: IVec, before: Option<IVec>, value: Option<&'a [u8]>) -> Result<()> {
+        let old_head = before.as_ref().map(|stored| self.store.head(&key, stored)).transpose()?;
+        let (old_pieces, head) = (old_head.map_or(0, Head::pieces), value.map(Head::of));
         let split_value = value.filter(|_| matches!(head, Some(Head::Split { .. })));
         let mut new_pieces = split_value.unwrap_or_default().chunks(PIECE);
         for index in 0..old_pieces.max(new_pieces.len()) {
-            let key = piece_key(&key, index);
+            let (key, piece) = (piece_key(&key, index), new_pieces.next());
             let before = if index < old_pieces { self.store.get(&key)? } else { None };
-            self.stage(Change { key, before, after: new_pieces.next().map(IVec::from) })?;
+            if before.as_deref() != piece {
+                self.add(Change { key, before, after: piece.map(Stored::Piece) });
+            }
         }
-        let after = head.map(|head| head.encode(&mut self.scratch));
-        self.stage(Change { key, before, after })
-    }
-
-    fn stage(&mut self, change: Change) -> Result<()> {
-        if change.before == change.after {
-            return Ok(());
+        if old_head != head {
+            self.add(Change { key, before, after: head.map(Stored::Head) });
         }
-        let before = change.before.as_deref();
-        if self.staged.len() == GROUP || !self.journal.has_room(&change.key, before) {
-            self.apply_group()?;
-        }
-        self.journal.add(&change.key, before);
-        self.staged.push(change);
         Ok(())
     }
 
-    fn apply_group(&mut self) -> Result<()> {
-        if self.staged.is_empty() {
-            return Ok(());
-        }
-        self.journal.write_page()?;
-        self.apply_staged()
+    fn add(&mut self, change: Change<'a>) {
+        let after = match change.after {
+            Some(Stored::Head(Head::Whole(bytes)) | Stored::Piece(bytes)) => bytes.len(),
+            _ => 0,
+        };
+        let entry = |value: usize| (OVERHEAD + change.key.len() + value) as u64;
+        self.size.added += entry(after);
+        self.size.replaced += change.before.as_ref().map_or(0, |before| entry(before.len()));
+        self.changes.push(change);
     }
 
-    fn apply_staged(&mut self) -> Result<()> {
-        let replaced = self.staged.iter_mut().map(|it| (it.key.clone(), it.before.take()));
-        self.history.record(self.version, replaced);
-        let mut keys = Vec::with_capacity(self.staged.len());
-        for Change { key, after, .. } in self.staged.drain(..) {
-            self.store.set(&key, after)?;
-            keys.push(key);
+    pub(super) fn apply(self, history: &History, durability: Durability) -> Result<()> {
+        let Self { store, mut changes, .. } = self;
+        // One operation is atomic as it is.
+        let is_journalled = changes.len() > 1;
+        let (mut rest, mut journal, mut scratch) = (&mut changes[..], Journal::new(store), vec![]);
+        while !rest.is_empty() {
+            let replaced = rest.iter().take(GROUP).map(|it| (&*it.key, it.before.as_deref()));
+            let len = if is_journalled { journal.write_page(replaced)? } else { 1 };
+            let group;
+            (group, rest) = rest.split_at_mut(len);
+            history.record(group.iter_mut().map(|Change { key, before, after }| {
+                (key.clone(), Note { before: before.take(), exists_after: after.is_some() })
+            }));
+            for Change { key, after, .. } in group {
+                let stored = after.map(|after| match after {
+                    Stored::Head(head) => head.encode(&mut scratch),
+                    Stored::Piece(piece) => piece.into(),
+                });
+                store.set(key, stored)?;
+            }
         }
-        self.applied.push(keys);
-        Ok(())
-    }
-
-    fn finish(mut self, durability: Durability) -> Result<()> {
-        if self.staged.len() == 1 && !self.journal.is_started() {
-            // One operation is atomic as it is.
-            self.apply_staged()?;
-        } else {
-            self.apply_group()?;
-        }
-        self.journal.commit()?;
+        journal.commit()?;
         if durability != Durability::Relaxed {
-            self.store.sync()?;
+            store.sync()?;
         }
-        self.history.publish(self.version, mem::take(&mut self.applied));
+        history.publish();
         Ok(())
     }
 }

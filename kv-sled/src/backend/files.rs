@@ -90,6 +90,13 @@ fn last_checkpoint(directory: &Path) -> io::Result<Option<u64>> {
     Ok(last)
 }
 
+/// Returns the length of the newest page table, or 0 if it cannot be told.
+pub(super) fn table_len(directory: &Path) -> u64 {
+    let entries = fs::read_dir(directory).into_iter().flatten().flatten();
+    let tables = entries.filter(|entry| entry.file_name().to_string_lossy().starts_with("snap."));
+    tables.filter_map(|table| Some(table.metadata().ok()?.len())).max().unwrap_or(0)
+}
+
 /// Returns the furthest position that the log's segments can hold.
 fn log_end(path: &Path) -> io::Result<u64> {
     let mut log = File::open(path)?;

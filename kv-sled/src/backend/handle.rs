@@ -10,10 +10,11 @@ use parking_lot::Mutex;
 
 use super::{
     Sled,
-    commit::commit,
+    commit::Commit,
     files,
-    history::History,
+    history::{History, Note},
     journal,
+    room::{self, Room},
     snapshot::{Shared, SledSnapshot},
     store::Store,
     watchdog::Watchdog,
@@ -25,9 +26,9 @@ const LEAST_CACHE: usize = 64 << 10;
 const UPKEEP_MS: RangeInclusive<u128> = 1..=3_600_000;
 
 pub(super) struct Handle {
-    shared: Arc<Shared>,
+    pub(super) shared: Arc<Shared>,
     watchdog: Watchdog,
-    state: Mutex<State>,
+    writer: Mutex<(State, Room)>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -53,25 +54,27 @@ impl Handle {
         } else {
             files::prepare(&options.path)?;
         }
-        let config = Store::config(&options.path)
-            .cache_capacity(options.cache_size.unwrap_or(DEFAULT_CACHE).max(LEAST_CACHE) as u64)
-            .flush_every_ms((!options.read_only).then_some(upkeep_ms as u64));
-        let store = Store::open(&config)?;
-        let watchdog = Watchdog::start(store.db.clone())?;
+        let cache = options.cache_size.unwrap_or(DEFAULT_CACHE).max(LEAST_CACHE) as u64;
+        let upkeep = (!options.read_only).then_some(upkeep_ms as u64);
+        let config = || Store::config(&options.path).cache_capacity(cache).flush_every_ms(upkeep);
+        let shared =
+            Shared { store: room::open(config, options.read_only)?, history: History::new() };
+        let shared = Arc::new(shared);
+        let watchdog = Watchdog::start(Arc::clone(&shared), options.read_only)?;
 
-        let history = History::default();
         let state = if options.read_only {
             // To readers, an interrupted commit is one that is never published.
-            let replaced = journal::interrupted(&store)?;
+            let replaced = journal::interrupted(&shared.store)?;
             if !replaced.is_empty() {
-                history.record(history.next_version(), replaced);
+                let note = |(key, before)| (key, Note { before, exists_after: true });
+                shared.history.record(replaced.into_iter().map(note));
             }
             State::ReadOnly
         } else {
-            journal::roll_back(&store)?;
+            journal::roll_back(&shared.store)?;
             State::Unwritten
         };
-        Ok(Self { shared: Arc::new(Shared { store, history }), watchdog, state: Mutex::new(state) })
+        Ok(Self { shared, watchdog, writer: Mutex::new((state, Room::new())) })
     }
 }
 
@@ -81,15 +84,18 @@ impl Engine for Handle {
     }
 
     fn commit(&self, batch: &Batch<'_>, durability: Durability) -> Result<()> {
-        let mut state = self.state.lock();
+        let (state, room) = &mut *self.writer.lock();
         match *state {
             State::ReadOnly => return Err(Error::ReadOnly),
             State::Interrupted => return Err(Error::needs_recovery("an earlier commit failed")),
-            State::Unwritten | State::Written => *state = State::Interrupted,
+            State::Unwritten | State::Written => {}
         }
+        let Shared { store, history } = &*self.shared;
+        let commit = Commit::plan(store, batch)?;
+        room.admit(store, commit.size, batch.frees_room())?;
+        *state = State::Interrupted;
         // Even a full disk may have taken the whole commit before it refused the sync.
-        commit(&self.shared.store, &self.shared.history, batch, durability)
-            .map_err(Error::outcome_unknown)?;
+        commit.apply(history, durability).map_err(Error::outcome_unknown)?;
         *state = State::Written;
         Ok(())
     }
@@ -99,16 +105,16 @@ impl Engine for Handle {
     }
 
     fn close(self: Box<Self>) -> Result<()> {
-        let Self { shared, watchdog, state } = *self;
+        let Self { shared, watchdog, writer } = *self;
         let synced = shared.store.sync();
         drop(watchdog);
         let Some(Shared { store, .. }) = Arc::into_inner(shared) else { return synced };
-        let config = Store::config(store.directory());
+        let directory = store.directory().to_owned();
         synced.and(store.close())?;
-        if state.into_inner() == State::Written {
+        if writer.into_inner().0 == State::Written {
             // sled saves its page table only as it opens. Without one, it would take damage to the
             // closed files for a crash.
-            Store::open(&config)?.close()?;
+            room::open(|| Store::config(&directory), false)?.close()?;
         }
         Ok(())
     }

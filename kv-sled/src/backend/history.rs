@@ -1,30 +1,45 @@
 //! The values that commits replaced, for as long as a snapshot may need them.
 //!
 //! A commit records what it replaces here before it touches sled, and a reader asks sled before it
-//! asks here. So any change that a reader saw in sled, it finds here too.
+//! asks here. So any change that a reader saw in sled, it finds here too, with one exception: a key
+//! that was added and deleted again is forgotten. A reader that may have seen one asks sled again.
 
 use std::{
-    collections::{BTreeMap, VecDeque, btree_map::Entry},
+    collections::{BTreeMap, btree_map::Entry},
     mem,
-    ops::Bound::{self, Excluded, Included, Unbounded},
+    ops::Bound::{self, Unbounded},
     sync::atomic::{AtomicU64, Ordering::SeqCst},
 };
 
 use kv_core::engine::Direction;
-use parking_lot::{Mutex, RwLock};
+use parking_lot::{Mutex, RwLock, RwLockReadGuard};
 use sled::IVec;
 
 use super::journal::Replaced;
 
+/// The most notes that are moved while readers and the writer wait.
+const MERGE_STEP: usize = 256;
+
 /// The number of a commit, counted from the opening of the database.
 pub(super) type Version = u64;
 
-#[derive(Default)]
+/// The keys that changed between one version and that of the next layer.
+type Layer = BTreeMap<IVec, Note>;
+
+/// How a key changed within a layer.
+pub(super) struct Note {
+    pub(super) before: Option<IVec>,
+    pub(super) exists_after: bool,
+}
+
 pub(super) struct History {
     /// The latest commit that began to write. A snapshot of it needs no lock to read.
     newest: AtomicU64,
+    /// How many keys have been forgotten. It changes only under the write lock of `layers`.
+    forgotten: AtomicU64,
     readers: Mutex<Readers>,
-    undo: RwLock<Undo>,
+    /// One for the published version, and one for each older version that has a snapshot.
+    layers: RwLock<BTreeMap<Version, Layer>>,
 }
 
 #[derive(Default)]
@@ -34,43 +49,50 @@ struct Readers {
     live: BTreeMap<Version, usize>,
 }
 
-#[derive(Default)]
-struct Undo {
-    /// What a key held before a commit.
-    before: BTreeMap<(IVec, Version), Option<IVec>>,
-    /// The keys of published commits, oldest first, in groups that are quick to remove.
-    expiry: VecDeque<(Version, Vec<IVec>)>,
+/// The changes since one version. While this is held, none is recorded or forgotten.
+pub(super) struct Changes<'a> {
+    layers: RwLockReadGuard<'a, BTreeMap<Version, Layer>>,
+    since: Version,
 }
 
-/// What a snapshot is to make of a key.
-pub(super) enum Seen {
-    /// What sled said.
-    Unchanged,
-    /// This, whatever sled said.
-    Was(Option<IVec>),
-}
-
-impl Seen {
-    #[inline]
-    pub(super) fn or(self, stored: Option<IVec>) -> Option<IVec> {
-        match self {
-            Self::Unchanged => stored,
-            Self::Was(before) => before,
-        }
+impl Changes<'_> {
+    /// Returns what a key held, if it has changed.
+    pub(super) fn get(&self, key: &[u8]) -> Option<Option<IVec>> {
+        let note = self.layers.range(self.since..).find_map(|(_, layer)| layer.get(key));
+        note.map(|note| note.before.clone())
     }
-}
 
-impl Undo {
-    fn seen(&self, key: IVec, version: Version) -> Seen {
-        let from = (key, version + 1);
-        match self.before.range(&from..).next() {
-            Some(((key, _), before)) if *key == from.0 => Seen::Was(before.clone()),
-            _ => Seen::Unchanged,
-        }
+    /// Returns the first changed key from `from` on, provided that it is `wanted`.
+    pub(super) fn next(
+        &self,
+        from: Bound<&IVec>,
+        direction: Direction,
+        wanted: impl FnOnce(&IVec) -> bool,
+    ) -> Option<Replaced> {
+        let layers = self.layers.range(self.since..).map(|(_, layer)| layer);
+        // Of equal keys `min_by` takes the first, which is in the oldest layer.
+        let (key, note) = match direction {
+            Direction::Forward => layers
+                .filter_map(|layer| layer.range::<IVec, _>((from, Unbounded)).next())
+                .min_by(|a, b| a.0.cmp(b.0)),
+            Direction::Backward => layers
+                .filter_map(|layer| layer.range::<IVec, _>((Unbounded, from)).next_back())
+                .min_by(|a, b| b.0.cmp(a.0)),
+        }?;
+        wanted(key).then(|| (key.clone(), note.before.clone()))
     }
 }
 
 impl History {
+    pub(super) fn new() -> Self {
+        Self {
+            newest: AtomicU64::new(0),
+            forgotten: AtomicU64::new(0),
+            readers: Mutex::default(),
+            layers: RwLock::new([(0, Layer::new())].into()),
+        }
+    }
+
     /// Registers a snapshot of the published version.
     pub(super) fn acquire(&self) -> Version {
         let mut readers = self.readers.lock();
@@ -87,7 +109,7 @@ impl History {
             count.remove();
             if version < readers.published {
                 drop(readers);
-                self.prune();
+                self.retire(version);
             }
         }
     }
@@ -97,148 +119,89 @@ impl History {
         self.newest.load(SeqCst) > version
     }
 
+    /// Returns a count to take before reading sled. If it has changed by the time that the reader
+    /// holds the [`Changes`], a key from sled may be one that the snapshot must not show.
     #[inline]
-    pub(super) fn seen(&self, key: &[u8], version: Version) -> Seen {
-        if !self.changed_since(version) {
-            return Seen::Unchanged;
-        }
-        self.undo.read().seen(key.into(), version)
+    pub(super) fn forgotten(&self) -> u64 {
+        self.forgotten.load(SeqCst)
     }
 
-    /// Returns the first recorded key from `from` on, provided that it is `wanted`.
-    pub(super) fn next_key(
-        &self,
-        from: Bound<&IVec>,
-        direction: Direction,
-        version: Version,
-        wanted: impl FnOnce(&IVec) -> bool,
-    ) -> Option<(IVec, Seen)> {
-        let (near, far) = match direction {
-            Direction::Forward => (Version::MIN, Version::MAX),
-            Direction::Backward => (Version::MAX, Version::MIN),
-        };
-        let from = match from {
-            Included(key) => Included((key.clone(), near)),
-            Excluded(key) => Excluded((key.clone(), far)),
-            Unbounded => Unbounded,
-        };
-        let undo = self.undo.read();
-        let ((key, _), _) = match direction {
-            Direction::Forward => undo.before.range((from, Unbounded)).next(),
-            Direction::Backward => undo.before.range((Unbounded, from)).next_back(),
-        }?;
-        wanted(key).then(|| (key.clone(), undo.seen(key.clone(), version)))
+    pub(super) fn since(&self, version: Version) -> Changes<'_> {
+        Changes { layers: self.layers.read(), since: version }
     }
 
-    /// The version of the next commit.
-    pub(super) fn next_version(&self) -> Version {
-        self.readers.lock().published + 1
-    }
-
-    /// Notes what a commit is about to replace. Of two notes on one key, the first stands.
-    pub(super) fn record(&self, version: Version, replaced: impl IntoIterator<Item = Replaced>) {
-        let mut undo = self.undo.write();
-        self.newest.store(version, SeqCst);
-        for (key, before) in replaced {
-            undo.before.entry((key, version)).or_insert(before);
+    /// Notes what the next commit is about to change. Of two notes on a key, the first gives what
+    /// it held.
+    pub(super) fn record(&self, notes: impl IntoIterator<Item = (IVec, Note)>) {
+        let mut layers = self.layers.write();
+        let mut published = layers.last_entry().expect("the published version has a layer");
+        self.newest.store(published.key() + 1, SeqCst);
+        for (key, note) in notes {
+            let exists_after = note.exists_after;
+            published.get_mut().entry(key).or_insert(note).exists_after = exists_after;
         }
     }
 
-    /// Shows a commit to new snapshots. `groups` are the keys that it recorded.
-    pub(super) fn publish(&self, version: Version, groups: Vec<Vec<IVec>>) {
-        let youngest_reader = {
-            let mut readers = self.readers.lock();
-            readers.published = version;
-            readers.live.last_key_value().map(|(version, _)| *version)
-        };
-        if let Some(youngest_reader) = youngest_reader {
-            for keys in groups {
-                self.retain(version, keys, youngest_reader);
-            }
-        }
-        self.prune();
-    }
-
-    /// Keeps a commit's notes for older snapshots, but for those that an earlier note hides from
-    /// all of them. A key that is written over and over thus costs a long reader one note.
-    fn retain(&self, version: Version, mut keys: Vec<IVec>, youngest_reader: Version) {
-        let mut undo = self.undo.write();
-        if youngest_reader + 1 < version {
-            keys.retain(|key| {
-                let (from, own) = ((key.clone(), youngest_reader + 1), (key.clone(), version));
-                let hidden = undo.before.range(&from..&own).next().is_some();
-                if hidden {
-                    undo.before.remove(&own);
-                }
-                !hidden
-            });
-            keys.shrink_to_fit();
-        }
-        if !keys.is_empty() {
-            undo.expiry.push_back((version, keys));
+    /// Shows the next commit to new snapshots.
+    pub(super) fn publish(&self) {
+        let previous = self.readers.lock().published;
+        self.layers.write().insert(previous + 1, Layer::new());
+        let mut readers = self.readers.lock();
+        readers.published = previous + 1;
+        if !readers.live.contains_key(&previous) {
+            drop(readers);
+            self.retire(previous);
         }
     }
 
-    /// Forgets what no snapshot, present or future, can see.
-    fn prune(&self) {
-        let horizon = {
-            let readers = self.readers.lock();
-            readers.live.first_key_value().map_or(readers.published, |(version, _)| *version)
-        };
+    /// Merges the layer of a version that can have no more snapshots into the layer before it.
+    ///
+    /// No reader starts at this layer, so a note may move either way between the two without
+    /// changing any answer. That allows short steps, and moving the smaller layer.
+    fn retire(&self, version: Version) {
         loop {
-            let mut undo = self.undo.write();
-            if !self.changed_since(horizon) {
-                let everything = mem::take(&mut *undo);
-                drop(undo);
-                return drop(everything);
+            let mut layers = self.layers.write();
+            let mut from_newer = layers.range_mut(..=version).rev().map(|(_, layer)| layer);
+            if let (Some(newer), Some(older)) = (from_newer.next(), from_newer.next()) {
+                for _ in 0..MERGE_STEP.min(older.len()).min(newer.len()) {
+                    self.move_note(older, newer);
+                }
+                if older.is_empty() {
+                    mem::swap(older, newer);
+                } else if !newer.is_empty() {
+                    continue;
+                }
             }
-            if undo.expiry.front().is_none_or(|(version, _)| *version > horizon) {
-                return;
-            }
-            let Some((version, keys)) = undo.expiry.pop_front() else { return };
-            for key in keys {
-                undo.before.remove(&(key, version));
+            let retired = layers.remove(&version);
+            drop(layers);
+            return drop(retired);
+        }
+    }
+
+    /// Moves one note of the smaller layer to the larger.
+    fn move_note(&self, older: &mut Layer, newer: &mut Layer) {
+        let to_older = newer.len() <= older.len();
+        let (from, to) = if to_older { (newer, older) } else { (older, newer) };
+        let Some((key, moved)) = from.pop_last() else { return };
+        match to.entry(key) {
+            Entry::Vacant(place) => drop(place.insert(moved)),
+            Entry::Occupied(mut place) => {
+                let note = place.get_mut();
+                if to_older {
+                    note.exists_after = moved.exists_after;
+                } else {
+                    note.before = moved.before;
+                }
+                if note.before.is_none() && !note.exists_after {
+                    place.remove();
+                    self.forgotten.fetch_add(1, SeqCst);
+                }
             }
         }
     }
-}
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn replace(history: &History, key: &str, before: &str) {
-        let version = history.next_version();
-        history.record(version, [(key.into(), Some(before.into()))]);
-        history.publish(version, vec![vec![key.into()]]);
-    }
-
-    fn notes(history: &History) -> usize {
-        history.undo.read().before.len()
-    }
-
-    #[test]
-    fn a_hot_key_costs_a_long_reader_one_note() {
-        let history = History::default();
-        let reader = history.acquire();
-        for round in 0..100 {
-            replace(&history, "hot", &round.to_string());
-        }
-        assert_eq!(history.seen(b"hot", reader).or(None), Some("0".into()));
-        assert_eq!((notes(&history), history.undo.read().expiry.len()), (1, 1));
-        history.release(reader);
-        assert_eq!(notes(&history), 0);
-    }
-
-    #[test]
-    fn overlapping_readers_leave_no_backlog() {
-        let history = History::default();
-        let mut older = history.acquire();
-        for round in 0..100 {
-            let younger = history.acquire();
-            replace(&history, &round.to_string(), "old");
-            history.release(mem::replace(&mut older, younger));
-            assert_eq!(notes(&history), 1);
-        }
+    #[cfg(test)]
+    pub(super) fn notes(&self) -> usize {
+        self.layers.read().values().map(Layer::len).sum()
     }
 }

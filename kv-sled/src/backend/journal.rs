@@ -24,30 +24,31 @@ impl<'a> Journal<'a> {
         Self { store, page: Vec::new(), written: 0 }
     }
 
-    pub(super) fn is_started(&self) -> bool {
-        self.written > 0
-    }
-
-    /// Whether the page can take the record and stay the size of a piece. An empty one takes any.
-    pub(super) fn has_room(&self, key: &[u8], before: Option<&[u8]>) -> bool {
-        let record = size_of::<u16>() * 2 + key.len() + before.map_or(0, <[u8]>::len);
-        self.page.is_empty() || self.page.len() + record <= PIECE
-    }
-
-    pub(super) fn add(&mut self, key: &[u8], before: Option<&[u8]>) {
-        // Nothing stored is empty, or longer than a piece and its tag.
-        for field in [key, before.unwrap_or_default()] {
-            self.page.extend_from_slice(&(field.len() as u16).to_be_bytes());
-            self.page.extend_from_slice(field);
+    /// Writes as many keys and their values as fit the size of a piece, and at least one. Returns
+    /// their number.
+    pub(super) fn write_page<'r>(
+        &mut self,
+        replaced: impl Iterator<Item = (&'r [u8], Option<&'r [u8]>)>,
+    ) -> Result<usize> {
+        let mut records = 0;
+        self.page.clear();
+        for (key, before) in replaced {
+            let before = before.unwrap_or_default();
+            let record = size_of::<u16>() * 2 + key.len() + before.len();
+            if records > 0 && self.page.len() + record > PIECE {
+                break;
+            }
+            // Nothing stored is empty, or longer than a piece and its tag.
+            for field in [key, before] {
+                self.page.extend_from_slice(&(field.len() as u16).to_be_bytes());
+                self.page.extend_from_slice(field);
+            }
+            records += 1;
         }
-    }
-
-    pub(super) fn write_page(&mut self) -> Result<()> {
         let number = self.written.to_be_bytes();
         self.store.call(|| self.store.journal.insert(number, self.page.as_slice()))?;
-        self.page.clear();
         self.written += 1;
-        Ok(())
+        Ok(records)
     }
 
     pub(super) fn commit(self) -> Result<()> {

@@ -7,9 +7,13 @@ mod commit;
 mod encoding;
 mod error;
 mod files;
+mod gaps;
+#[cfg(test)]
+mod growth;
 mod handle;
 mod history;
 mod journal;
+mod room;
 mod scan;
 mod snapshot;
 mod store;

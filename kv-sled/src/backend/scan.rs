@@ -10,9 +10,12 @@ use sled::IVec;
 
 use super::{
     encoding::{Head, WholeValue, escape, has_run, unescape},
-    history::Seen,
+    journal::Replaced,
     snapshot::SledSnapshot,
 };
+
+/// A scan that has passed this many later keys in a row remembers the gap.
+const LEAST_GAP: usize = 16;
 
 pub(super) struct SledScan<'a> {
     snapshot: &'a SledSnapshot,
@@ -22,7 +25,9 @@ pub(super) struct SledScan<'a> {
     entries: Option<sled::Iter>,
     /// sled's next entry, held back while the history gives keys that come before it.
     ahead: Option<(IVec, IVec)>,
-    /// The latest key that was passed, as stored; at first, the bound where the scan starts.
+    /// The history's count of forgotten keys from before `entries` read anything.
+    forgotten: u64,
+    /// The latest key that was passed, as stored; or the bound from which the scan goes on.
     position: IVec,
     /// Whether `position` itself is still to come.
     inclusive: bool,
@@ -49,24 +54,44 @@ impl<'a> SledScan<'a> {
         hints: ScanHints,
     ) -> Self {
         let (start, end) = (IVec::from(&*escape(range.start)), IVec::from(&*escape(range.end)));
-        let (db, forward) = (&snapshot.shared.store.db, direction == Direction::Forward);
-        // sled would compare a far bound twice for each entry.
-        let entries =
-            if forward { db.range::<&IVec, _>(&start..) } else { db.range::<&IVec, _>(..&end) };
+        let forward = direction == Direction::Forward;
         let (position, stop) = if forward { (start, end) } else { (end, start) };
-        Self {
+        let mut scan = Self {
             snapshot,
             direction,
             no_values: hints.no_values,
-            entries: Some(entries),
+            entries: None,
             ahead: None,
+            forgotten: 0,
             position,
             inclusive: forward,
             stop,
             unescaped: None,
             head: IVec::default(),
             value: Current::Unread { len: 0 },
+        };
+        scan.seek();
+        scan
+    }
+
+    fn rest(&self) -> Bound<&IVec> {
+        if self.inclusive {
+            Bound::Included(&self.position)
+        } else {
+            Bound::Excluded(&self.position)
         }
+    }
+
+    /// Reads sled afresh from `position`. Its iterator works on a copy of a leaf.
+    fn seek(&mut self) {
+        let shared = &self.snapshot.shared;
+        self.forgotten = shared.history.forgotten();
+        // sled would compare a far bound twice for each entry.
+        let range = match self.direction {
+            Direction::Forward => (self.rest(), Bound::Unbounded),
+            Direction::Backward => (Bound::Unbounded, self.rest()),
+        };
+        (self.entries, self.ahead) = (Some(shared.store.db.range::<&IVec, _>(range)), None);
     }
 
     /// Has `ahead` hold sled's next entry in the range, if there is one. Entries are large, and
@@ -92,37 +117,71 @@ impl<'a> SledScan<'a> {
     }
 
     /// Returns the history's next key, if it is no further than sled's, or than the range's end.
-    #[inline(never)]
-    fn next_in_history(&self) -> Option<(IVec, Seen)> {
+    fn next_in_history(&mut self) -> Result<Option<Replaced>> {
+        let SledSnapshot { shared, version, .. } = self.snapshot;
+        let changes = shared.history.since(*version);
+        if shared.history.forgotten() != self.forgotten {
+            self.seek();
+            self.look_ahead()?;
+        }
         let in_sled = self.ahead.as_ref().map(|(key, _)| key);
-        let bound = if self.inclusive { Bound::Included } else { Bound::Excluded };
         let in_reach = |key: &IVec| match (self.direction, in_sled) {
             (Direction::Forward, Some(next)) => key <= next,
             (Direction::Forward, None) => *key < self.stop,
             (Direction::Backward, next) => key >= next.unwrap_or(&self.stop),
         };
-        let SledSnapshot { shared, version } = self.snapshot;
-        shared.history.next_key(bound(&self.position), self.direction, *version, in_reach)
+        Ok(changes.next(self.rest(), self.direction, in_reach))
     }
 
     /// Moves `position` and `head` to the snapshot's next entry, and returns whether there is one.
     #[inline(always)]
     fn advance(&mut self) -> Result<bool> {
-        loop {
-            self.look_ahead()?;
-            if self.snapshot.shared.history.changed_since(self.snapshot.version)
-                && let Some((key, seen)) = self.next_in_history()
-            {
-                let latest = self.ahead.take_if(|(next, _)| *next == key).map(|(_, head)| head);
-                (self.position, self.inclusive) = (key, false);
-                let Some(head) = seen.or(latest) else { continue };
-                self.head = head;
-                return Ok(true);
-            }
-            let Some(entry) = self.ahead.take() else { return Ok(false) };
-            ((self.position, self.head), self.inclusive) = (entry, false);
-            return Ok(true);
+        self.look_ahead()?;
+        if self.snapshot.shared.history.changed_since(self.snapshot.version) {
+            return self.advance_with_history();
         }
+        Ok(self.take_ahead())
+    }
+
+    #[inline(always)]
+    fn take_ahead(&mut self) -> bool {
+        let Some(entry) = self.ahead.take() else { return false };
+        ((self.position, self.head), self.inclusive) = (entry, false);
+        true
+    }
+
+    #[inline(never)]
+    fn advance_with_history(&mut self) -> Result<bool> {
+        let (from, from_inclusive) = (self.position.clone(), self.inclusive);
+        let (forward, mut passed) = (self.direction == Direction::Forward, 0);
+        let found = loop {
+            let Some((key, before)) = self.next_in_history()? else { break self.take_ahead() };
+            self.ahead.take_if(|(next, _)| *next == key);
+            (self.position, self.inclusive) = (key, false);
+            if let Some(head) = before {
+                self.head = head;
+                break true;
+            }
+            passed += 1;
+            if let Some(gap) = self.snapshot.gaps.around(&self.position) {
+                (self.position, self.inclusive) =
+                    (if forward { gap.end } else { gap.start }, forward);
+                self.seek();
+            }
+            self.look_ahead()?;
+        };
+        #[cfg(test)]
+        super::growth::PASSED.set(super::growth::PASSED.get() + passed);
+        if passed >= LEAST_GAP {
+            let after = |key: &[u8]| IVec::from([key, &[0]].concat());
+            let to = if found { &self.position } else { &self.stop };
+            self.snapshot.gaps.add(if forward {
+                (if from_inclusive { from } else { after(&from) })..to.clone()
+            } else {
+                (if found { after(to) } else { to.clone() })..from
+            });
+        }
+        Ok(found)
     }
 }
 

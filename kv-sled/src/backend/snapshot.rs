@@ -10,6 +10,7 @@ use sled::IVec;
 
 use super::{
     encoding::{Head, PIECE, WholeValue, escape, piece_key},
+    gaps::Gaps,
     history::{History, Version},
     scan::SledScan,
     store::Store,
@@ -24,17 +25,32 @@ pub(super) struct Shared {
 pub(super) struct SledSnapshot {
     pub(super) shared: Arc<Shared>,
     pub(super) version: Version,
+    pub(super) gaps: Gaps,
 }
 
 impl SledSnapshot {
     pub(super) fn new(shared: &Arc<Shared>) -> Self {
-        Self { shared: Arc::clone(shared), version: shared.history.acquire() }
+        Self {
+            shared: Arc::clone(shared),
+            version: shared.history.acquire(),
+            gaps: Gaps::default(),
+        }
     }
 
     #[inline]
     fn stored(&self, key: &[u8]) -> Result<Option<IVec>> {
-        let latest = self.shared.store.get(key)?;
-        Ok(self.shared.history.seen(key, self.version).or(latest))
+        let Shared { store, history } = &*self.shared;
+        let forgotten = history.forgotten();
+        let latest = store.get(key)?;
+        if !history.changed_since(self.version) {
+            return Ok(latest);
+        }
+        let changes = history.since(self.version);
+        match changes.get(key) {
+            Some(before) => Ok(before),
+            None if latest.is_some() && history.forgotten() != forgotten => store.get(key),
+            None => Ok(latest),
+        }
     }
 
     /// Puts together a value of `len` bytes from its pieces.

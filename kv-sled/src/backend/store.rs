@@ -24,7 +24,7 @@ pub(super) struct Store {
     pub(super) pieces: Tree,
     pub(super) journal: Tree,
     /// A handle of our own: sled's background sync swallows the errors reported to sled's.
-    log: File,
+    pub(super) log: File,
     directory: PathBuf,
 }
 
@@ -75,6 +75,17 @@ impl Store {
 
     pub(super) fn directory(&self) -> &Path {
         &self.directory
+    }
+
+    /// Returns the number of the segment that sled is writing, counted since the log began.
+    pub(super) fn current_segment(&self) -> u64 {
+        self.db.context.pagecache.log.stable_offset() as u64 / files::SEGMENT
+    }
+
+    /// Returns how many of the log's segments sled cannot write over.
+    pub(super) fn segments_in_use(&self) -> u64 {
+        let count = || Ok(self.db.context.pagecache.log.iter_from(0).segments.len() as u64);
+        guard(&self.directory, count).unwrap_or(1)
     }
 
     #[inline]

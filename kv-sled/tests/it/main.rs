@@ -4,6 +4,7 @@
 
 mod damage;
 mod format;
+mod full_disk;
 mod kills;
 mod options;
 mod snapshots;

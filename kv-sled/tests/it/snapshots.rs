@@ -111,6 +111,73 @@ fn readers_never_see_part_of_a_commit_that_is_being_applied() -> Result<()> {
 }
 
 #[test]
+fn a_key_that_comes_and_goes_during_a_scan_is_not_shown() -> Result<()> {
+    let db = relaxed()?;
+    put_all(&db, &[(vec![1], vec![]), (vec![3], vec![])].into())?;
+    let tx = db.begin_read()?;
+    for (query, last) in [(tx.bucket(BUCKET).query(), 3), (tx.bucket(BUCKET).query().rev(), 1)] {
+        db.put(BUCKET, [2], "brief")?;
+        // By its first step the scan has a copy of the leaf, with the key in it.
+        let mut entries = query.into_iter();
+        entries.next().transpose()?;
+        db.update(|tx| tx.bucket(BUCKET).delete([2]))?;
+        let rest = entries.map(|entry| Ok(entry?.0.to_vec())).collect::<Result<Vec<_>>>()?;
+        assert_eq!(rest, [[last]]);
+    }
+    Ok(())
+}
+
+#[test]
+fn readers_of_many_ages_see_their_own_keys_while_others_come_and_go() -> Result<()> {
+    // Each commit replaces one run of keys by another, which is long enough to leave gaps and to be
+    // merged in steps.
+    let state = |number: u8| -> Contents {
+        let start = Rng::with_seed(number.into()).u16(..600);
+        let keys =
+            (start..start + if number.is_multiple_of(8) { 400 } else { 40 }).map(u16::to_be_bytes);
+        keys.map(|key| (key.to_vec(), vec![number])).collect()
+    };
+    let db = relaxed()?;
+    put_all(&db, &state(0))?;
+    let done = AtomicBool::new(false);
+    let read = |seed| {
+        let (mut random, mut readers) = (Rng::with_seed(seed), Vec::new());
+        while !done.load(SeqCst) {
+            let tx = db.begin_read()?;
+            let number = contents(&tx)?.values().next().unwrap()[0];
+            readers.push((tx, state(number)));
+            let (tx, expected) = &readers[random.usize(..readers.len())];
+            let probes: Vec<_> =
+                (0..30).map(|_| random.u16(..700).to_be_bytes().to_vec()).collect();
+            assert_shows(tx, expected, &probes)?;
+            for probe in &probes {
+                let query = || tx.bucket(BUCKET).query().no_values();
+                let [next, previous] = [query().from(probe), query().to(probe).rev()]
+                    .map(|query| query.first().unwrap().map(|(key, _)| key.to_vec()));
+                assert_eq!(next.as_ref(), expected.keys().find(|key| *key >= probe));
+                assert_eq!(previous.as_ref(), expected.keys().rfind(|key| *key < probe));
+            }
+            if readers.len() > 6 {
+                drop(readers.swap_remove(random.usize(..readers.len())));
+            }
+        }
+        Ok(())
+    };
+    thread::scope(|scope| {
+        let readers = [1, 2].map(|seed| scope.spawn(move || read(seed)));
+        let written = (1..=255).try_for_each(|number| {
+            db.update(|tx| {
+                let bucket = tx.bucket(BUCKET);
+                bucket.query().delete()?;
+                state(number).iter().try_for_each(|(key, value)| bucket.put(key, value))
+            })
+        });
+        done.store(true, SeqCst);
+        readers.into_iter().fold(written, |outcome, reader| outcome.and(reader.join().unwrap()))
+    })
+}
+
+#[test]
 fn reverse_scans_cross_leaves_whose_keys_hold_long_runs_of_ff() -> Result<()> {
     let mut entries = Contents::new();
     for lead in 0..30u8 {
