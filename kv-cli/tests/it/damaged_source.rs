@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use fastrand::Rng;
 
-use crate::support::{Contents, Shell, engines, files, rows};
+use crate::support::{Contents, Shell, engines, files};
 
 const FORMATS: [&str; 3] = ["mdb", "jsonl", "csv"];
 
@@ -139,7 +139,8 @@ fn no_dump_or_copy_succeeds_on_damage_that_check_finds() {
 #[cfg(feature = "lmdb")]
 fn with_a_damaged_key(key: &[u8], offset: usize, added: u8) -> Shell {
     let shell = Shell::new();
-    let sound = rows(&[["a", "key-1", "x"], ["a", "key-2", "y"], ["a", "key-3", "z"]]);
+    let sound =
+        crate::support::rows(&[["a", "key-1", "x"], ["a", "key-2", "y"], ["a", "key-3", "z"]]);
     shell.create("lmdb", "source", &sound);
     let mut files = files(&shell.path("source")).into_iter();
     let (path, mut bytes) = files.find(|(path, _)| path.ends_with("data.mdb")).unwrap();
@@ -153,7 +154,8 @@ fn with_a_damaged_key(key: &[u8], offset: usize, added: u8) -> Shell {
 #[cfg(feature = "lmdb")]
 fn what_is_readable_is_given_only_on_request() {
     let shell = with_a_damaged_key(b"key-2", 4, 7);
-    let readable = rows(&[["a", "key-1", "x"], ["a", "key-9", "y"], ["a", "key-3", "z"]]);
+    let readable =
+        crate::support::rows(&[["a", "key-1", "x"], ["a", "key-9", "y"], ["a", "key-3", "z"]]);
     shell.kv("dump source").fails(2, &["out of order", "--unverified"]);
     shell.kv("copy source lmdb:copy").fails(2, &["out of order", "--unverified"]);
 

@@ -122,9 +122,10 @@ pub(super) fn renew(store: &Store) {
 pub(super) fn open(config: impl Fn() -> sled::Config, read_only: bool) -> Result<Store> {
     let store = match Store::open(&config()) {
         Ok(store) if read_only => return Ok(store),
-        Err(Error::Full { .. }) => {
+        Err(error @ Error::Full { .. }) => {
             let directory = config().get_path();
-            files::prepare(&directory)?;
+            // This fails for a new database, which has no page table yet.
+            files::prepare(&directory).map_err(|_| cannot_open(&directory, error))?;
             // If there is none, the second try says what to do.
             let _ = fs::remove_file(directory.join(SPARE));
             Store::open(&config()).map_err(|error| cannot_open(&directory, error))?
