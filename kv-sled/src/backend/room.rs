@@ -62,6 +62,10 @@ impl Room {
                 (self.credit, self.segment) = (CREDIT, store.current_segment());
                 return Ok(());
             };
+            // This disk never had room for the reserve. A database that stays tiny does without.
+            if used <= 1 && added == 0 {
+                return Ok(());
+            }
             if frees_room {
                 let Err(less) = hold_log(store, used + added + LAG) else { return Ok(()) };
                 lacking = less;

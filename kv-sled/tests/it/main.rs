@@ -4,7 +4,6 @@
 
 mod damage;
 mod format;
-mod full_disk;
 mod kills;
 mod options;
 mod snapshots;

@@ -6,9 +6,6 @@ use kv_core::Result;
 
 const IN_CHILD: &str = "KV_TEST_ROOM_IS_LIMITED";
 
-/// The bytes that a test has.
-pub(super) const ROOM: u64 = 8 << 20;
-
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Limit {
     /// The engine has a cap of its own.
@@ -20,15 +17,15 @@ pub(super) enum Limit {
 }
 
 impl Limit {
-    /// Runs the calling test again in a process with this limit, where it calls `body`.
-    pub(super) fn run(self, body: impl FnOnce() -> Result<()>) -> Result<()> {
+    /// Runs the calling test again in a process that has `room` bytes, where it calls `body`.
+    pub(super) fn run(self, room: u64, body: impl FnOnce() -> Result<()>) -> Result<()> {
         let (launcher, set_up): (&[&str], _) = match self {
             _ if env::var_os(IN_CHILD).is_some() => return body(),
             Self::Cap => return body(),
-            Self::FileSize => (&["bash"], format!("trap '' XFSZ; ulimit -f {}", ROOM >> 10)),
+            Self::FileSize => (&["bash"], format!("trap '' XFSZ; ulimit -f {}", room >> 10)),
             Self::Disk => (
                 &["unshare", "--map-root-user", "--mount", "bash"],
-                format!("mount -t tmpfs -o size={ROOM} tmpfs \"$TMPDIR\""),
+                format!("mount -t tmpfs -o size={room} tmpfs \"$TMPDIR\""),
             ),
         };
         let test = std::thread::current().name().expect("a test names its thread").to_owned();

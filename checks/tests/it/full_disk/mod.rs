@@ -1,12 +1,16 @@
 //! However room runs out, a user can open, read, delete and carry on.
 
 mod limits;
+mod sled;
 
 use std::ops::Range;
 
 use kv_core::{Builder, Database, Durability, Error, Limits, Result, engine::Backend};
-use limits::{Limit, ROOM};
+use limits::Limit;
 use tempfile::TempDir;
+
+/// The bytes that a test has.
+const ROOM: u64 = 8 << 20;
 
 /// Makes a module of tests for an engine under a limit.
 macro_rules! tests {
@@ -32,7 +36,7 @@ macro_rules! tests {
         #[test]
         $($attributes)*
         fn $test() -> Result<()> {
-            $limit.run(|| super::$test(&Place::new($backend, $limit)?))
+            $limit.run(ROOM, || super::$test(&Place::new($backend, $limit)?))
         }
         tests!(@each [$($attributes)*] $backend, $limit; $($rest)*);
     };

@@ -1,31 +1,20 @@
-//! Running out of room, under a limit on the size of files and on a small file system.
-#![cfg(target_os = "linux")]
+//! sled, which needs a larger disk than the other engines, and has limits of its own.
 
-use std::{env, fs::File, io, ops::Range, path::Path, process::Command, thread};
+use std::{fs::File, ops::Range, path::Path};
 
 use kv_sled::{Database, Durability, Error, Result, Sled};
 
-use crate::{BUCKET, open_read_only};
+use super::limits::Limit;
 
-const MIB: &str = "KV_TEST_MIB_OF_ROOM";
-const FILE_SIZE: &str = r#"ulimit -f $((KV_TEST_MIB_OF_ROOM << 10)); exec "$@""#;
-const MOUNTED: &str = r#"exec unshare -rm sh -ec \
-    'mount -t tmpfs -o size=${KV_TEST_MIB_OF_ROOM}m tmpfs "$TMPDIR"; exec "$@"' - "$@""#;
+const BUCKET: &str = "rows";
 const ROW: usize = 3000;
 
-/// Has `script` start the calling test again with 81 MiB of room, where it runs `body`.
-fn with_room(script: &str, body: fn(&Path) -> Result<()>) -> Result<()> {
-    let directory = tempfile::tempdir()?;
-    if env::var_os(MIB).is_some() {
-        return body(directory.path());
-    }
-    let mut shell = Command::new("bash");
-    shell.args(["-ec", script, "-"]).arg(env::current_exe()?);
-    shell.args(["--include-ignored", "--nocapture", "--exact", thread::current().name().unwrap()]);
-    let ran = shell.env(MIB, "81").env("TMPDIR", directory.path()).output()?;
-    let text = String::from_utf8_lossy(&[ran.stdout, ran.stderr].concat()).into_owned();
-    assert!(ran.status.success() && text.contains("1 passed"), "{}: {text}", ran.status);
-    Ok(())
+fn with_room(limit: Limit, body: fn(&Path) -> Result<()>) -> Result<()> {
+    limit.run(81 << 20, || body(tempfile::tempdir()?.path()))
+}
+
+fn open_read_only(path: &Path) -> Result<Database> {
+    Database::builder(Sled::default()).read_only().open(path)
 }
 
 fn open(path: &Path) -> Result<Database> {
@@ -95,49 +84,51 @@ fn dropping_makes_room(path: &Path) -> Result<()> {
     db.close()
 }
 
-/// Takes all that is left of the disk, until the file is dropped.
-fn another_program() -> Result<File> {
-    let mut file = tempfile::tempfile()?;
-    let error = io::copy(&mut io::repeat(1), &mut file).unwrap_err();
-    assert_eq!(error.kind(), io::ErrorKind::StorageFull);
-    Ok(file)
+#[test]
+fn a_limit_too_low_for_the_reserve_still_takes_a_small_database() -> Result<()> {
+    Limit::FileSize.run(8 << 20, || {
+        let directory = tempfile::tempdir()?;
+        let stored = fill(&open(directory.path())?, 0)?;
+        assert!(stored > 100, "only {stored} rows fit");
+        assert_holds(&open_read_only(directory.path())?, 0..stored)
+    })
 }
 
 #[test]
 fn deleting_makes_room_under_a_file_size_limit() -> Result<()> {
-    with_room(FILE_SIZE, deleting_makes_room)
+    with_room(Limit::FileSize, deleting_makes_room)
 }
 
 #[test]
 fn dropping_makes_room_under_a_file_size_limit() -> Result<()> {
-    with_room(FILE_SIZE, dropping_makes_room)
+    with_room(Limit::FileSize, dropping_makes_room)
 }
 
 #[test]
 #[ignore = "it mounts"]
 fn deleting_makes_room_on_a_mounted_disk() -> Result<()> {
-    with_room(MOUNTED, deleting_makes_room)
+    with_room(Limit::Disk, deleting_makes_room)
 }
 
 #[test]
 #[ignore = "it mounts"]
 fn dropping_makes_room_on_a_mounted_disk() -> Result<()> {
-    with_room(MOUNTED, dropping_makes_room)
+    with_room(Limit::Disk, dropping_makes_room)
 }
 
 #[test]
 #[ignore = "it mounts"]
 fn a_mounted_disk_that_another_program_fills_still_opens_and_deletes() -> Result<()> {
-    with_room(MOUNTED, |path| {
+    with_room(Limit::Disk, |path| {
         let db = open(path)?;
         (0..3000).try_for_each(|row| db.put(BUCKET, key(row), [row as u8; ROW]))?;
-        let (mut others, end) = (vec![another_program()?], fill(&db, 3000)?);
+        let (mut others, end) = (vec![Limit::Disk.take_the_rest()?], fill(&db, 3000)?);
         delete(&db, 0..500)?;
         db.close()?;
         for deleted in (500..2500).step_by(500) {
-            others.push(another_program()?);
+            others.push(Limit::Disk.take_the_rest()?);
             assert_holds(&open_read_only(path)?, deleted..end)?;
-            others.push(another_program()?);
+            others.push(Limit::Disk.take_the_rest()?);
             let db = open(path)?;
             delete(&db, deleted..deleted + 500)?;
             db.close()?;
@@ -149,17 +140,17 @@ fn a_mounted_disk_that_another_program_fills_still_opens_and_deletes() -> Result
 #[test]
 #[ignore = "it mounts"]
 fn with_no_room_held_on_a_mounted_disk_the_error_names_the_way_out() -> Result<()> {
-    with_room(MOUNTED, |path| {
+    with_room(Limit::Disk, |path| {
         let db = open(path)?;
         db.put(BUCKET, key(0), [0; ROW])?;
         db.close()?;
         // As release 0.1.0 leaves its files after a crash, with not a byte to spare.
-        std::fs::remove_file(crate::engine_directory(path).join("spare"))?;
-        let log = crate::engine_directory(path).join("db");
+        std::fs::remove_file(path.join("engine/spare"))?;
+        let log = path.join("engine/db");
         let written = std::fs::read(&log)?.iter().rposition(|&byte| byte != 0).unwrap();
         File::options().write(true).open(log)?.set_len(written as u64 + 2 * ROW as u64)?;
 
-        let other = another_program()?;
+        let other = Limit::Disk.take_the_rest()?;
         let error = open_read_only(path).unwrap_err();
         assert!(matches!(error, Error::Full { .. }) && error.to_string().contains("free 5 MiB"));
         other.set_len(other.metadata()?.len() - (5 << 20))?;
