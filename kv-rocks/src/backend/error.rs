@@ -8,6 +8,12 @@ use kv_core::Error;
 const NO_ROOM: [&str; 3] = ["No space left on device", "File too large", "quota exceeded"];
 const MISSING: [&str; 2] = ["No such file or directory", "does not exist"];
 
+/// Whether `message` says that a table file could not be written for lack of room.
+pub(super) fn is_table_out_of_room(message: &str) -> bool {
+    let Some((before, cause)) = message.rsplit_once(".sst: ") else { return false };
+    before.starts_with("IO error: No space") || NO_ROOM.iter().any(|it| cause.ends_with(it))
+}
+
 #[cold]
 pub(super) fn convert(directory: &Path, error: impl Into<String>) -> Error {
     let message: String = error.into();

@@ -68,6 +68,22 @@ pub(super) fn files_ending(directory: &Path, extension: &str) -> Result<Vec<Path
     Ok(paths)
 }
 
+/// Opens the log that RocksDB appends to.
+pub(super) fn open_newest_log(directory: &Path) -> Option<File> {
+    let logs = files_ending(directory, "log").ok()?;
+    let newest = logs.iter().max_by_key(|path| (path.as_os_str().len(), *path))?;
+    File::options().write(true).open(newest).ok()
+}
+
+/// Removes RocksDB's diagnostics, for their room.
+pub(super) fn remove_info_logs(directory: &Path) {
+    for entry in fs::read_dir(directory).into_iter().flatten().flatten() {
+        if entry.file_name().to_str().is_some_and(|it| it == "LOG" || it.starts_with("LOG.old.")) {
+            let _ = fs::remove_file(entry.path());
+        }
+    }
+}
+
 fn current_manifest(directory: &Path) -> Result<String> {
     let path = directory.join("CURRENT");
     let line = read_line(&path).map_err(|error| from_io(&path, error))?;

@@ -1,12 +1,17 @@
 //! The backend.
 
 mod error;
+mod ffi;
 mod files;
+mod gaps;
 mod handle;
 mod ingest;
+mod path;
 mod pinned;
+mod room;
 mod scan;
 mod snapshot;
+mod sweeper;
 mod tuning;
 mod verify;
 mod write;

@@ -22,13 +22,15 @@ self_cell::self_cell!(
     }
 );
 
-/// The first two fields hold unchecked pointers to the last, and are dropped before it.
+/// The first two fields hold unchecked pointers to the third, and are dropped before it.
 pub(super) struct View<'db> {
     /// The iterator of the latest finished scan, for the next one to take over.
     pub(super) spare: Cell<Option<Cursor<'db>>>,
     for_gets: ReadOptions,
     snapshot: rocksdb::Snapshot<'db>,
-    pub(super) store: &'db Store,
+    pub(super) store: &'db Arc<Store>,
+    /// When it was taken, by the clock of the gaps.
+    pub(super) taken: u64,
 }
 
 impl View<'_> {
@@ -46,8 +48,9 @@ fn reading(snapshot: &rocksdb::Snapshot<'_>) -> ReadOptions {
 impl RocksSnapshot {
     pub(super) fn of(store: &Arc<Store>) -> Self {
         Self::new(Arc::clone(store), |store| {
+            let taken = store.gaps.now();
             let snapshot = store.db.snapshot();
-            View { spare: Cell::new(None), for_gets: reading(&snapshot), snapshot, store }
+            View { spare: Cell::new(None), for_gets: reading(&snapshot), snapshot, store, taken }
         })
     }
 }

@@ -5,10 +5,8 @@ use std::{fmt::Display, ops::RangeInclusive};
 use kv_core::{Error, Result};
 use rocksdb::{BlockBasedOptions, Cache, DBCompressionType, DBRecoveryMode, LogLevel, Options};
 
-/// Options that the `rocksdb` crate has no setter for. Both flush a memtable that has become slow
-/// to read: one sorts its range tombstones anew after each one added, and a scan steps over each
-/// of its deleted keys.
-const FLUSH_TRIGGERS: &str = "memtable_max_range_deletions=128;memtable_op_scan_flush_trigger=8192";
+/// A memtable is flushed at this many range tombstones, as it sorts them anew after each one added.
+const MOST_RANGE_TOMBSTONES: (&str, u64) = ("memtable_max_range_deletions", 128);
 
 /// A table file is compacted early if half of it, or of any run of this many entries, is deletes.
 const DELETION_WINDOW: usize = 16 << 10;
@@ -33,7 +31,7 @@ pub struct Rocks {
     compression: Compression,
     bloom_bits: u32,
     block_size: usize,
-    write_buffer_size: usize,
+    pub(super) write_buffer_size: usize,
     background_jobs: u32,
     max_open_files: u32,
     strict_recovery: bool,
@@ -88,7 +86,7 @@ impl Rocks {
     }
 
     /// Sets the bytes in a memtable, from 64 KiB to 2 GiB; 64 MiB by default. Two may be in
-    /// memory at once.
+    /// memory at once. It is lowered to 1/32 of a small disk, and to 1/8 of a limit on files.
     pub fn write_buffer_size(mut self, bytes: usize) -> Self {
         self.write_buffer_size = bytes;
         self
@@ -135,9 +133,7 @@ impl Rocks {
             table.set_bloom_filter(self.bloom_bits.into(), false);
         }
 
-        let mut options = Options::default()
-            .get_options_from_string(FLUSH_TRIGGERS)
-            .map_err(|error| Error::io("the linked RocksDB is too old", error.into_string()))?;
+        let mut options = with_options(&mut Options::default(), [MOST_RANGE_TOMBSTONES])?;
         options.set_block_based_table_factory(&table);
         options.set_compression_type(match self.compression {
             Compression::None => DBCompressionType::None,
@@ -163,9 +159,20 @@ impl Rocks {
         );
         options.set_log_level(LogLevel::Warn);
         options.set_keep_log_file_num(2);
+        options.set_max_log_file_size(1 << 20);
         options.set_stats_dump_period_sec(0);
         Ok(options)
     }
+}
+
+/// Sets options by name, as the `rocksdb` crate has no setter for some.
+pub(super) fn with_options(
+    options: &mut Options,
+    values: impl IntoIterator<Item = (&'static str, u64)>,
+) -> Result<Options> {
+    let text: String = values.into_iter().map(|(name, value)| format!("{name}={value};")).collect();
+    let changed = options.get_options_from_string(text);
+    changed.map_err(|error| Error::io("the linked RocksDB is too old", error.into_string()))
 }
 
 fn within<T: PartialOrd + Display>(name: &str, value: T, range: RangeInclusive<T>) -> Result<T> {

@@ -1,26 +1,32 @@
-//! RocksDB's own check, which the `rocksdb` crate does not wrap.
-
-use std::{ffi::CStr, ptr};
+//! The integrity check.
 
 use kv_core::Result;
-use rocksdb::AsRawPtr;
+use rocksdb::{DB, DBRecoveryMode};
 
-use super::handle::Store;
+use super::{ffi, files, handle::Store};
 
-/// Reads every block of every table from its file, cached or not, and verifies its checksum.
-#[expect(unsafe_code, reason = "only RocksDB's C interface has the call")]
-pub(super) fn checksums(store: &Store) -> Result<()> {
-    let mut error = ptr::null_mut();
-    // SAFETY: the database is open while `store` is borrowed, and the call is thread-safe.
-    unsafe { librocksdb_sys::rocksdb_verify_checksum(store.db.as_raw_ptr(), &raw mut error) };
-    if error.is_null() {
-        return Ok(());
+/// Verifies every file that the next opening will depend on, whatever this one holds in memory.
+pub(super) fn check(store: &Store) -> Result<()> {
+    ffi::verify_checksums(&store.db).map_err(|error| store.error(error))?;
+    // A read-only handle deletes nothing, and refuses the call.
+    let keeps_files = store.db.disable_file_deletions().is_ok();
+    let outcome = replay(store);
+    if keeps_files {
+        store.db.enable_file_deletions().map_err(|error| store.error(error))?;
     }
-    // SAFETY: RocksDB set `error` to a C string that is now ours. It is copied, then freed once.
-    let message = unsafe {
-        let message = CStr::from_ptr(error).to_string_lossy().into_owned();
-        librocksdb_sys::rocksdb_free(error.cast());
-        message
-    };
-    Err(store.error(message))
+    outcome
+}
+
+/// RocksDB reads its manifest and its logs only at opening, so this opens them a second time.
+fn replay(store: &Store) -> Result<()> {
+    files::verify(store.db.path())?;
+    let mut options = store.options.clone();
+    options.create_if_missing(false);
+    options.set_wal_recovery_mode(DBRecoveryMode::TolerateCorruptedTailRecords);
+    let known = store.db.latest_sequence_number();
+    let stored = DB::open_for_read_only(&options, store.db.path(), false);
+    if stored.map_err(|error| store.error(error))?.latest_sequence_number() < known {
+        return Err(store.error("Corruption: the latest commits are missing from the files"));
+    }
+    Ok(())
 }

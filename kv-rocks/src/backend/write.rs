@@ -1,76 +1,86 @@
 //! The ordinary commit: one write batch, through the log and the memtable.
 
+use std::sync::Arc;
+
 use kv_core::{
     Durability, Error, Result,
-    engine::{Batch, KeyRange, Write},
+    engine::{Batch, Direction, KeyRange, ScanHints, Snapshot, Write},
 };
-use rocksdb::{DB, ReadOptions, WriteBatch, WriteOptions};
+use rocksdb::{WriteBatch, WriteOptions};
 
-use super::handle::Store;
+use super::{handle::Store, room::Claim, snapshot::RocksSnapshot, sweeper::MANY_DELETES};
 
 /// A range with at most this many keys is deleted key by key. Every range tombstone slows every
 /// read until it is compacted away, so they are kept for ranges that are worth one.
-const SMALL_RANGE: usize = 128;
-
-/// How many deleted keys to step over in search of a range's next live one.
-const MOST_SKIPPED: u64 = 1024;
+const SMALL_RANGE: u64 = 128;
 
 /// A write batch's header, and about what each write takes beyond its bytes.
 const BATCH_HEADER: usize = 12;
 const WRITE_HEADER: usize = 6;
+/// The most that a write takes beyond its bytes in a log or a table.
+const WRITE_OVERHEAD: usize = 24;
 
 pub(super) fn size_of_write(write: &Write<'_>) -> usize {
     write.key.len() + write.value.map_or(0, <[u8]>::len)
 }
 
-/// `bytes` is the size of the batch's keys and values.
-pub(super) fn commit(
-    store: &Store,
-    batch: &Batch<'_>,
-    bytes: usize,
-    durability: Durability,
-) -> Result<()> {
-    let capacity = BATCH_HEADER + bytes + WRITE_HEADER * batch.writes.len();
-    let mut writes = WriteBatch::with_capacity_bytes(capacity);
-    for range in batch.deleted_ranges {
-        delete_range(&store.db, *range, &mut writes);
-    }
-    for write in batch.writes {
-        match write.value {
-            Some(value) => writes.put(write.key, value),
-            None => writes.delete(write.key),
-        }
-    }
-    // RocksDB syncs the log before it touches the memtable, so no snapshot sees the batch early.
-    let mut options = WriteOptions::default();
-    options.set_sync(durability != Durability::Relaxed);
-    // Even a full disk may have taken the whole record before it refused the sync.
-    store.db.write_opt(writes, &options).map_err(|error| Error::outcome_unknown(store.error(error)))
+/// Returns the room that so many writes with so many bytes can take.
+pub(super) fn room_for(writes: usize, bytes: usize) -> u64 {
+    (bytes + bytes / 1024 + WRITE_OVERHEAD * (writes + 1)) as u64
 }
 
-fn delete_range(db: &DB, range: KeyRange<'_>, writes: &mut WriteBatch) {
-    match few_keys_in(db, range) {
-        Some(keys) => keys.iter().for_each(|key| writes.delete(key)),
-        None => writes.delete_range(range.start, range.end),
-    }
+/// A batch in RocksDB's form.
+pub(super) struct Encoded {
+    writes: WriteBatch,
+    pub(super) claim: Claim,
+    /// How many keys its ranges delete, counting up to `MANY_DELETES` in each.
+    pub(super) keys_in_ranges: u64,
 }
 
-/// Returns all of a range's keys, if they are few and quickly found. No other commit is running.
-fn few_keys_in(db: &DB, range: KeyRange<'_>) -> Option<Vec<Vec<u8>>> {
-    let mut options = ReadOptions::default();
-    options.set_iterate_upper_bound(range.end);
-    options.set_max_skippable_internal_keys(MOST_SKIPPED);
-    options.fill_cache(false);
-    let mut entries = db.raw_iterator_opt(options);
-    entries.seek(range.start);
-    let mut keys = Vec::new();
-    while let Some(key) = entries.key() {
-        if keys.len() == SMALL_RANGE {
-            return None;
+impl Encoded {
+    /// `bytes` is the size of the batch's keys and values. No other commit is running.
+    pub(super) fn new(store: &Arc<Store>, batch: &Batch<'_>, bytes: usize) -> Self {
+        let capacity = BATCH_HEADER + bytes + WRITE_HEADER * batch.writes.len();
+        let writes = WriteBatch::with_capacity_bytes(capacity);
+        let mut this = Self { writes, claim: Claim::default(), keys_in_ranges: 0 };
+        if !batch.deleted_ranges.is_empty() {
+            let latest = RocksSnapshot::of(store);
+            batch.deleted_ranges.iter().for_each(|range| this.delete_range(&latest, *range));
         }
-        keys.push(key.to_vec());
-        entries.next();
+        for write in batch.writes {
+            match write.value {
+                Some(value) => this.writes.put(write.key, value),
+                None => this.writes.delete(write.key),
+            }
+        }
+        this.claim.bytes = room_for(this.writes.len(), this.writes.size_in_bytes());
+        this.claim.frees_room = batch.frees_room();
+        this
     }
-    // Whatever stopped the search short, a tombstone is right without it.
-    entries.status().is_ok().then_some(keys)
+
+    fn delete_range(&mut self, latest: &RocksSnapshot, range: KeyRange<'_>) {
+        let (mut few, mut count) = (Vec::new(), 0);
+        let walked = latest.walk(range, Direction::Forward, ScanHints::default(), &mut |key, _| {
+            count += 1;
+            few.extend((count <= SMALL_RANGE).then(|| key.to_vec()));
+            count < MANY_DELETES
+        });
+        self.keys_in_ranges += count;
+        // Whatever stopped the walk short, a tombstone is right without it.
+        if walked.is_ok() && count <= SMALL_RANGE {
+            few.iter().for_each(|key| self.writes.delete(key));
+        } else {
+            self.writes.delete_range(range.start, range.end);
+            self.claim.range_tombstones += 1;
+        }
+    }
+
+    pub(super) fn commit(self, store: &Store, durability: Durability) -> Result<()> {
+        // RocksDB syncs the log before it touches the memtable, so no snapshot sees the batch early.
+        let mut options = WriteOptions::default();
+        options.set_sync(durability != Durability::Relaxed);
+        // Even a full disk may have taken the whole record before it refused the sync.
+        let written = store.db.write_opt(self.writes, &options);
+        written.map_err(|error| Error::outcome_unknown(store.error(error)))
+    }
 }

@@ -5,7 +5,7 @@ use std::{fs, path::Path};
 use kv_rocks::{Database, Error, Result, Rocks};
 use tempfile::TempDir;
 
-use crate::{crash_image, files, fill, keys};
+use crate::{BUCKET, crash_image, files, fill, keys, value_of};
 
 /// Makes a closed database with the keys below 2,000.
 fn create() -> Result<TempDir> {
@@ -101,6 +101,95 @@ fn check_finds_a_bad_block_that_the_cache_hides() -> Result<()> {
     flip_a_bit(&files(&directory, ".sst")[0])?;
     assert_eq!(keys(&db)?.len(), 2000);
     assert!(matches!(db.check(), Err(Error::Corrupt { .. })));
+    Ok(())
+}
+
+#[test]
+fn check_finds_damage_to_the_files_that_only_the_next_opening_reads() -> Result<()> {
+    for (part, is_cut) in [(".log", false), (".log", true), ("MANIFEST", false), ("CURRENT", true)]
+    {
+        let directory = create()?;
+        let db = kv_rocks::open(&directory)?;
+        fill(&db, 2000..2100)?;
+        fill(&db, 2100..2110)?;
+        db.check()?;
+        let path = files(&directory, part).pop().unwrap();
+        if is_cut {
+            fs::File::options().write(true).open(&path)?.set_len(path.metadata()?.len() - 1)?;
+        } else {
+            flip_a_bit(&path)?;
+        }
+        let checked = db.check();
+        assert!(matches!(checked, Err(Error::Corrupt { .. })), "{part}, {is_cut}: {checked:?}");
+    }
+    Ok(())
+}
+
+#[test]
+fn check_takes_no_commit_flush_or_compaction_for_damage() -> Result<()> {
+    let db = Database::builder(Rocks::default().write_buffer_size(64 << 10)).open_temporary()?;
+    std::thread::scope(|scope| {
+        let writer =
+            scope.spawn(|| (0..300).try_for_each(|n| fill(&db, n % 7 * 50..n % 7 * 50 + 90)));
+        while !writer.is_finished() {
+            db.check()?;
+        }
+        writer.join().unwrap()
+    })?;
+    assert_eq!(keys(&db)?, Vec::from_iter(0..390));
+    Ok(())
+}
+
+#[test]
+fn no_changed_byte_gives_a_wrong_answer_or_gets_past_check() -> Result<()> {
+    // A second table has both kinds of tombstone.
+    let directory = create()?;
+    let db = kv_rocks::open(&directory)?;
+    db.update(|tx| {
+        tx.bucket(BUCKET).delete(7u32.to_be_bytes())?;
+        tx.bucket(BUCKET).query().from(300u32.to_be_bytes()).delete()
+    })?;
+    db.close()?;
+    let expected = Vec::from_iter((0..300).filter(|&key| key != 7));
+    let read = |db: &Database| {
+        assert_eq!(keys(db)?, expected);
+        db.view(|tx| {
+            let (bucket, probes) = (tx.bucket(BUCKET), [0u32, 7, 299, 300, 1999]);
+            assert_eq!(bucket.query().rev().into_iter().collect::<Result<Vec<_>>>()?.len(), 299);
+            for (key, many) in probes.iter().zip(bucket.get_many(probes.map(u32::to_be_bytes))?) {
+                let value = expected.contains(key).then(|| value_of(*key));
+                assert_eq!(many.as_deref(), value.as_deref());
+                assert_eq!(bucket.get(key.to_be_bytes())?.as_deref(), value.as_deref());
+            }
+            Ok(())
+        })
+    };
+
+    let paths =
+        [".sst", "MANIFEST", "CURRENT", "SEAL"].map(|part| files(&directory, part)).concat();
+    let (mut random, mut found) = (fastrand::Rng::with_seed(9), 0);
+    for _ in 0..500 {
+        let path = random.choice(&paths).unwrap();
+        let intact = fs::read(path)?;
+        // A table's index, filter, range tombstones and footer are at its end.
+        let span = if random.bool() { intact.len() } else { intact.len().min(1500) };
+        let (at, mut bytes) = (intact.len() - random.usize(1..=span), intact.clone());
+        bytes[at] ^= random.u8(1..);
+        fs::write(path, bytes)?;
+        let outcome =
+            Database::builder(Rocks::default()).read_only().open(&directory).and_then(|db| {
+                let (checked, read) = (db.check(), read(&db));
+                assert!(checked.is_err() || read.is_ok(), "{path:?} at {at}: {read:?}");
+                read.and(checked)
+            });
+        assert!(
+            matches!(outcome, Ok(_) | Err(Error::Corrupt { .. })),
+            "{path:?} at {at}: {outcome:?}"
+        );
+        found += u32::from(outcome.is_err());
+        fs::write(path, intact)?;
+    }
+    assert!(found > 400, "{found}");
     Ok(())
 }
 

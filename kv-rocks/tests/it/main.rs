@@ -6,6 +6,9 @@ mod damage;
 mod ingest;
 mod options;
 mod reads;
+#[cfg(target_os = "linux")]
+mod room;
+mod tombstones;
 
 use std::{
     fs,
@@ -61,7 +64,7 @@ fn files(database: &TempDir, part: &str) -> Vec<PathBuf> {
 }
 
 fn bytes_in(database: &TempDir, part: &str) -> u64 {
-    files(database, part).iter().map(|path| path.metadata().unwrap().len()).sum()
+    files(database, part).iter().flat_map(fs::metadata).map(|it| it.len()).sum()
 }
 
 /// Copies an open and idle database, which gives what a kill would leave.

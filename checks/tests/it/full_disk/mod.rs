@@ -42,6 +42,8 @@ tests!(lmdb_file_size: kv_lmdb::Lmdb::default(), Limit::FileSize);
 tests!(#[ignore = "it mounts"] lmdb_mounted: kv_lmdb::Lmdb::default(), Limit::Disk);
 tests!(redb_file_size: kv_redb::Redb::default(), Limit::FileSize);
 tests!(#[ignore = "it mounts"] redb_mounted: kv_redb::Redb::default(), Limit::Disk);
+#[cfg(feature = "rocks")]
+tests!(#[ignore = "it mounts"] rocks_mounted: kv_rocks::Rocks::default(), Limit::Disk);
 
 struct Place {
     builder: Builder,
