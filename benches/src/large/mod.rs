@@ -1,7 +1,8 @@
-//! Targets that need gigabytes, and so are no part of the default run.
+//! Targets that need gigabytes or minutes, and so are no part of the default run.
 
 mod bulk_load;
 mod estimates;
+mod queue;
 mod scan_memory;
 
 use std::path::Path;
@@ -43,6 +44,13 @@ pub(crate) enum Target {
         #[command(flatten)]
         options: bulk_load::Options,
     },
+    /// Measures whether a queue slows down as more passes through it
+    Queue {
+        #[command(flatten)]
+        common: Common,
+        #[command(flatten)]
+        options: queue::Options,
+    },
 }
 
 /// The part of a target that runs in a process of its own.
@@ -66,6 +74,7 @@ impl Target {
         match self {
             Self::ScanMemory { common, options } => run(common, persistent(common)?, options),
             Self::BulkLoad { common, options } => run(common, persistent(common)?, options),
+            Self::Queue { common, options } => run(common, persistent(common)?, options),
             Self::Estimates { common, options } if common.engines.is_empty() => {
                 run(common, vec![Subject::parse("lmdb")?], options)
             }

@@ -43,9 +43,8 @@ fn tuning() -> Result<Options> {
     table.set_block_size(4 << 10);
     table.set_bloom_filter(10.0, false);
 
-    let mut options = Options::default().get_options_from_string(
-        "memtable_max_range_deletions=128;memtable_op_scan_flush_trigger=8192",
-    )?;
+    let mut options = Options::default()
+        .get_options_from_string("memtable_max_range_deletions=128;allow_fallocate=false")?;
     options.create_if_missing(true);
     options.set_block_based_table_factory(&table);
     options.set_compression_type(DBCompressionType::Lz4);

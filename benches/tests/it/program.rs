@@ -147,6 +147,15 @@ fn the_memory_targets_run_and_leave_nothing() -> Result<()> {
 }
 
 #[test]
+fn the_queue_target_gives_both_costs_and_their_ratio() -> Result<()> {
+    let printed = Sandbox::new()?.run("queue --engines redb --cycles 300")?;
+    let cells = row(&printed, "A queue", "redb");
+    assert!(printed.contains("After 3 ") && printed.contains("After 300 "), "{printed}");
+    assert!(cells[..2].iter().all(|it| it.ends_with('s')) && cells[2].contains(", m"), "{printed}");
+    Ok(())
+}
+
+#[test]
 fn a_bench_makes_its_store_anew_when_deletes_have_used_it_up() -> Result<()> {
     let mut bench = Bench::new("deletes", "memory", 100)?;
     assert!(!bench.time(250)?.is_zero());
