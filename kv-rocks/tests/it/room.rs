@@ -32,9 +32,9 @@ fn staged(set_up: &str, stages: u32, stage: impl FnOnce(u32, &Path) -> Result<()
     let script = format!(
         "{set_up} && for n in $(seq {stages}); do {STAGE}=$n {run}; [ $? = 42 ] || exit; done"
     );
-    let mut command = Command::new("unshare");
+    let mut command = Command::new("env");
     if set_up == SMALL_DISK {
-        command.args(["--map-root-user", "--mount"]);
+        command.args(["unshare", "--map-root-user", "--mount"]);
     }
     let place = tempfile::tempdir()?;
     command.args(["bash", "-c", &script]).arg(env::current_exe()?).env("TMPDIR", place.path());

@@ -166,7 +166,8 @@ fn a_key_that_is_put_among_dead_ones_is_found_by_every_snapshot_that_has_it() ->
             let bucket = tx.bucket(BUCKET);
             let query = || bucket.query().from(from.to_be_bytes()).to(to.to_be_bytes());
             let within = || model.iter().filter(|it| (from..to).contains(it));
-            for (query, expected) in [(query(), within().next()), (query().rev(), within().last())]
+            for (query, expected) in
+                [(query(), within().next()), (query().rev(), within().next_back())]
             {
                 let found = query.first()?.map(|(key, _)| key.to_vec());
                 assert_eq!(found, expected.map(|key| key.to_be_bytes().to_vec()), "{from}..{to}");
