@@ -131,10 +131,17 @@ fn a_queue_costs_the_same_however_much_has_passed_through_it() -> Result<()> {
                 }
             })
         };
-        let early = comparisons(|| (0..500).try_for_each(cycle))?;
+        // Comparisons also vary with the memtable's random shape, so the ratio is of tombstones.
+        let tombstones_met = |mut cycles: Range<u32>| {
+            let cost = comparisons(|| cycles.try_for_each(cycle))?;
+            assert!(cost < 500 * FEW, "{cost}");
+            let met = PerfContext::default().metric(PerfMetric::InternalDeleteSkippedCount);
+            Ok::<_, kv_rocks::Error>(met)
+        };
+        let early = tombstones_met(0..500)?;
         (500..4500).try_for_each(cycle)?;
-        let late = comparisons(|| (4500..5000).try_for_each(cycle))?;
-        assert!(late < 2 * early && late < 500 * FEW, "{early}, then {late}");
+        let late = tombstones_met(4500..5000)?;
+        assert!(late < 2 * early, "{early}, then {late}");
     }
     Ok(())
 }
