@@ -124,14 +124,9 @@ impl Room {
     /// Gives back the room that a failed commit took.
     pub(crate) fn trim(&mut self, environment: &Environment) {
         let (in_use, reserve) = sizes(environment);
-        if environment.file.len().is_ok_and(|len| len > in_use)
-            || self.tail.held() > in_use + 2 * reserve
-        {
-            let held = self.tail.held().min(in_use + 2 * reserve);
-            self.tail.shrink_to(in_use);
-            // What was held may have been all that fitted.
-            let _ =
-                self.tail.grow_to(held).or_else(|_| self.tail.grow_to(held.min(in_use + reserve)));
+        let kept = self.tail.held().clamp(in_use, in_use + 2 * reserve);
+        if self.tail.held() > kept || environment.file.len().is_ok_and(|len| len > kept) {
+            self.tail.shrink_to(kept);
         }
     }
 

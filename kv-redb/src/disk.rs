@@ -38,14 +38,13 @@ pub(crate) struct Disk {
 
 impl Disk {
     pub(crate) fn new(file: File, reserve_in: Option<&Path>) -> io::Result<Self> {
-        let open = |folder: &Path| {
-            File::options().write(true).create(true).truncate(false).open(folder.join(RESERVE)).ok()
-        };
         Ok(Self {
             backend: Arc::new(FileBackend::new(file.try_clone()?)),
             len: file.metadata()?.len().into(),
             file,
-            reserve: reserve_in.and_then(open).map(|file| Mutex::new(Reserve::new(file))),
+            reserve: reserve_in
+                .and_then(|it| Reserve::open(&it.join(RESERVE)).ok())
+                .map(Mutex::new),
             may_spend: true.into(),
             sync_failed: false.into(),
             on_credit: Mutex::default(),

@@ -244,7 +244,8 @@ impl Database {
         self.0.path.as_deref()
     }
 
-    /// Returns the bytes that the database's files take up, if it has a directory.
+    /// Returns the bytes that the database's files take up, if it has a directory. Room that an
+    /// engine holds back past the end of a file is left out.
     pub fn size_on_disk(&self) -> Result<Option<u64>> {
         self.store()?.directory.as_ref().map(|directory| directory.size()).transpose()
     }

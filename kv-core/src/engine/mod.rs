@@ -34,7 +34,7 @@ pub use self::{
     overlay::Overlay,
     paged::{Page, PageRequest, PageSizes, PageSource, PagedScan, owned_pages},
     removal::check_not_removed,
-    room::{Reserve, file_size_limit, hold_room, room_left},
+    room::{Reserve, file_size_limit, room_left},
     snapshot::{Scan, ScanHints, Snapshot},
     socket::Socket,
     wrapper::{CommitRequest, EngineWrapper, SnapshotWrapper, wrap},

@@ -142,12 +142,13 @@ impl Engine for Handle {
         // Ingesting flushes, which needs room of its own.
         if large && batch.deleted_ranges.is_empty() && !writes.is_empty() && !room.is_tight(store) {
             let (bytes, frees_room) = (room_for(writes.len(), bytes), batch.frees_room());
-            room.admit(store, Claim { bytes, frees_room, range_tombstones: 0 })?;
+            let claim = Claim { bytes, frees_room, range_tombstones: 0 };
+            room.admit(store, claim).map_err(|error| batch.advise(error))?;
             store.gaps.during(writes, || ingest::commit(store, writes))?;
         } else {
             let encoded = Encoded::new(store, batch, bytes);
             deletes += encoded.keys_in_ranges;
-            room.admit(store, encoded.claim)?;
+            room.admit(store, encoded.claim).map_err(|error| batch.advise(error))?;
             store.gaps.during(writes, || encoded.commit(store, durability))?;
         }
         if deletes > 0 {

@@ -195,7 +195,7 @@ fn hold_spare(store: &Store, len: u64) -> Result<(), Shortfall> {
     spare.map_or(Ok(()), |spare| allocate(&spare, len.min(file_size_limit())))
 }
 
-/// The core's `hold_room` will not do: it may append zeros, over what sled writes meanwhile.
+/// The core's `Reserve` will not do: it may append zeros, over what sled writes meanwhile.
 /// Failures other than lack of room are left for sled to meet.
 #[cfg(unix)]
 fn allocate(file: &File, end: u64) -> Result<(), Shortfall> {

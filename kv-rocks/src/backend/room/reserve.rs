@@ -1,12 +1,8 @@
 //! The disk, and the file that holds room back on it.
 
-use std::{
-    fs::{File, Metadata},
-    io,
-    path::Path,
-};
+use std::{fs::File, io, path::Path};
 
-use kv_core::engine::{file_size_limit, hold_room};
+use kv_core::engine::file_size_limit;
 
 pub(super) const BLOCK: u64 = 4 << 10;
 /// Stands for a size that the system does not tell. Sums of a few do not overflow.
@@ -21,30 +17,21 @@ pub(super) struct Disk {
     unused: u64,
 }
 
-pub(super) struct Reserve {
-    file: File,
-    held: u64,
-}
+/// The core's reserve, in whole blocks.
+pub(super) struct Reserve(kv_core::engine::Reserve);
 
 impl Reserve {
     pub(super) fn open(path: &Path) -> io::Result<Self> {
-        let file = File::options().write(true).create(true).truncate(false).open(path)?;
-        let metadata = file.metadata()?;
-        let mut reserve = Self { file, held: occupied(&metadata) };
-        // A copy of the directory may have a hole in place of the room.
-        if reserve.held < metadata.len() {
-            reserve.cut(0);
-        }
-        Ok(reserve)
+        kv_core::engine::Reserve::open(path).map(Self)
     }
 
     pub(super) fn held(&self) -> u64 {
-        self.held
+        self.0.held()
     }
 
     pub(super) fn disk(&self) -> Disk {
         #[cfg(unix)]
-        if let Some(it) = rustix::fs::fstatvfs(&self.file).ok().filter(|it| it.f_blocks > 0) {
+        if let Some(it) = rustix::fs::fstatvfs(self.0.file()).ok().filter(|it| it.f_blocks > 0) {
             let bytes = |blocks: u64| blocks.saturating_mul(it.f_frsize).min(UNKNOWN);
             let [capacity, free, unused] = [it.f_blocks, it.f_bavail, it.f_bfree].map(bytes);
             return Disk { capacity, free, unused };
@@ -54,61 +41,37 @@ impl Reserve {
 
     /// Holds `len` or more, as far as one file may. It takes nothing if that is not there.
     pub(super) fn grow(&mut self, len: u64) -> bool {
-        let len = len.next_multiple_of(BLOCK).min(longest());
-        if len > self.held {
-            if hold_room(&self.file, len).is_err() {
-                self.cut(self.held);
-                return false;
-            }
-            self.held = len;
-        }
-        true
+        self.0.grow_to(len.next_multiple_of(BLOCK).min(longest())).is_ok()
     }
 
     /// Holds as much of `len` as there is, and returns the room that is certain. Only taking room
     /// tells the truth about quotas, and about what the system keeps back.
     pub(super) fn gather(&mut self, len: u64) -> u64 {
-        let mut step = len.saturating_sub(self.held).min(self.disk().unused);
-        while step > 0 && self.held < len.min(longest()) {
-            if !self.grow(len.min(self.held + step)) {
+        let mut step = len.saturating_sub(self.held()).min(self.disk().unused);
+        while step > 0 && self.held() < len.min(longest()) {
+            if !self.grow(len.min(self.held() + step)) {
                 step = if step > BLOCK { step / 2 } else { 0 };
             }
         }
-        self.held + if self.held >= longest() { self.disk().free } else { 0 }
+        self.held() + if self.held() >= longest() { self.disk().free } else { 0 }
     }
 
     /// Gives back all but `len`.
     pub(super) fn shrink(&mut self, len: u64) {
-        if len < self.held {
-            self.cut(len / BLOCK * BLOCK);
-        }
-    }
-
-    fn cut(&mut self, len: u64) {
-        let len = len.min(longest());
-        // Blocks past a file's end are sure to be freed only when it gets shorter.
-        let _ = self.file.set_len(len + 1);
-        if self.file.set_len(len).is_ok() {
-            self.held = len;
+        if len < self.held() {
+            self.0.shrink_to((len / BLOCK * BLOCK).min(longest()));
         }
     }
 }
 
-/// The most that the file can hold, leaving a byte for `cut`.
+/// The most that the file can hold, leaving the byte that shrinking it needs.
 fn longest() -> u64 {
     file_size_limit().saturating_sub(1) / BLOCK * BLOCK
 }
 
-fn occupied(metadata: &Metadata) -> u64 {
-    #[cfg(unix)]
-    return std::os::unix::fs::MetadataExt::blocks(metadata) * 512;
-    #[cfg(not(unix))]
-    metadata.len()
-}
-
 /// Takes the room for RocksDB to append `len` to its log. Returns `false` if there is none.
 ///
-/// `hold_room` will not do, as it may append zeros.
+/// A `Reserve` will not do, as it may append zeros.
 #[cfg(target_os = "linux")]
 pub(super) fn hold_for_log(log: &File, len: u64) -> bool {
     use rustix::{
