@@ -18,7 +18,6 @@ use super::{
 /// In the storage format, the partition that notes the ids of dropped buckets and of bulk loads.
 const UNLISTED_IDS: &[u8] = &[0x02];
 
-const COMMITTED: &[u8] = b"committed";
 const FENCED: &[u8] = b"fenced";
 
 /// Every commit requires that the handle's id key is as it last left it, and rewrites it. So does
@@ -32,6 +31,9 @@ pub(super) struct Committer {
 
 #[derive(Default)]
 struct IdState {
+    /// The current commit's, which it writes to the id key. A proxy may have reported an earlier
+    /// one as refused though it was applied, and the two must not be confused.
+    number: u64,
     /// When the id key was last written, or 0 if it never was.
     revision: u64,
     /// A request may still be on its way that would apply if the id key were gone.
@@ -58,25 +60,30 @@ impl Committer {
         if has_revisions && !cluster.client.has_just_heard() {
             cluster.client.range(&cluster.probe())?;
         }
+        let mut state = self.state.lock();
+        state.number += 1;
         cluster.given(conditions, &ops, |compares| {
             // Under its quota alarm etcd refuses puts, but some versions count only those at the
             // top level. So a commit that grows has one there, and one that frees room has none.
-            let mut id = Some(Op::put(self.id_key.clone(), COMMITTED));
+            let mut id = Some(Op::put(self.id_key.clone(), &state.number.to_be_bytes()));
             let ops = ops.iter().cloned().chain(id.take_if(|_| frees_room)).collect();
             let mut txn = cluster.pack(compares, ops, frees_room);
             txn.success.extend(id);
             txn.failure.push(Op::Range(self.read_id()));
-            self.send(txn)
+            self.send(&mut state, txn)
         })
     }
 
     /// Returns the transaction's revision, or `None` if a compare failed.
-    fn send(&self, mut txn: Txn) -> Result<Option<u64>> {
+    fn send(&self, state: &mut IdState, mut txn: Txn) -> Result<Option<u64>> {
         let client = &self.cluster.client;
-        let (mut state, deadline) = (self.state.lock(), Instant::now() + client.timeout());
+        let deadline = Instant::now() + client.timeout();
         loop {
-            txn.compare.push(Compare::written_at(self.id_key.clone(), state.revision));
-            let failure = match client.txn(&txn, Resend::IfNotApplied) {
+            let before = state.revision;
+            txn.compare.push(Compare::written_at(self.id_key.clone(), before));
+            let outcome = client.txn(&txn, Resend::IfNotApplied);
+            txn.compare.pop();
+            let failure = match outcome {
                 Ok(answer) if answer.all_held() => {
                     state.revision = answer.header.revision;
                     return Ok(Some(state.revision));
@@ -84,18 +91,19 @@ impl Committer {
                 Ok(answer) if answer.succeeded => {
                     return Err(Error::outcome_unknown("etcd went on past a compare that failed"));
                 }
-                // If the id has moved on, a proxy has delivered this request twice.
-                Ok(answer) => {
-                    let applied = self.follow_id(&mut state, answer.ranges().next())?;
-                    return Ok(applied.then_some(state.revision));
-                }
+                Ok(answer) => match self.follow_id(state, answer.ranges().next())? {
+                    // A proxy has delivered this request twice.
+                    true => return Ok(Some(state.revision)),
+                    false if state.revision == before => return Ok(None),
+                    // An earlier commit moved the id, so the other compares may well hold.
+                    false => continue,
+                },
                 Err(failure) => failure,
             };
-            txn.compare.pop();
             let applied = match failure.kind {
                 Kind::Vetoed => return Ok(None),
-                Kind::Unanswered => self.fence(&mut state),
-                Kind::NoSpace => self.look_up_id(&mut state),
+                Kind::Unanswered => self.fence(state),
+                Kind::NoSpace => self.look_up_id(state),
                 _ => Ok(false),
             };
             if applied.map_err(Error::outcome_unknown)? {
@@ -137,7 +145,7 @@ impl Committer {
         self.follow_id(state, Some(answer))
     }
 
-    /// Takes note of what the id key holds, and returns whether the last commit wrote that.
+    /// Takes note of what the id key holds, and returns whether the current commit wrote that.
     fn follow_id(&self, state: &mut IdState, answer: Option<RangeAnswer>) -> Result<bool> {
         let mut answer =
             answer.ok_or_else(|| Error::outcome_unknown("etcd's answer is incomplete"))?;
@@ -145,9 +153,8 @@ impl Committer {
         if id.mod_revision < state.revision {
             return Err(self.cluster.client.lose_history().into());
         }
-        let applied = id.mod_revision > state.revision && id.value.0 == COMMITTED;
         state.revision = id.mod_revision;
-        Ok(applied)
+        Ok(id.value.0 == state.number.to_be_bytes())
     }
 
     /// Removes the id key. Failing to only leaves one small key behind.

@@ -216,7 +216,10 @@ impl Failure {
             }
             400 if text.contains("HTTPS") => failure(Kind::Declined).advising(USE_TLS),
             404 => failure(Kind::Declined).advising(ENABLE_GATEWAY),
-            300..500 => failure(Kind::Declined),
+            // Only these prove a refusal. A proxy may give others, such as 408, after passing it on.
+            301 | 307 | 308 | 400..=407 | 410..=417 | 421 | 426 | 429 | 431 => {
+                failure(Kind::Declined)
+            }
             _ => failure(Kind::Unanswered),
         }
     }

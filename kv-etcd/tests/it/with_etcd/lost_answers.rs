@@ -9,10 +9,13 @@ use kv_etcd::{Database, Error, Etcd, Result};
 use rstest::rstest;
 
 use super::{SHARED, behind, commits::open, server::PATIENCE};
+use crate::mock::http;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Fault {
     LoseAnswer,
+    /// Passes the request on, and answers with this HTTP status.
+    ReplaceAnswer(u16),
     DelayRequest,
     /// Loses the answer, and then every request.
     CutOff,
@@ -35,6 +38,10 @@ fn proxied(timeout: Duration) -> Result<(Database, Database, Arc<Mutex<Proxy>>)>
             _ if state.cut_off => {}
             None => return Some(SHARED.forward(request)),
             Some(Fault::DelayRequest) => state.delayed = Some(request.to_owned()),
+            Some(Fault::ReplaceAnswer(status)) => {
+                SHARED.forward(request);
+                return Some(http(status, ""));
+            }
             Some(fault) => {
                 SHARED.forward(request);
                 state.cut_off = fault == Fault::CutOff;
@@ -49,7 +56,13 @@ fn proxied(timeout: Duration) -> Result<(Database, Database, Arc<Mutex<Proxy>>)>
 
 #[rstest]
 fn a_commit_is_applied_once(
-    #[values(Fault::LoseAnswer, Fault::DelayRequest)] fault: Fault,
+    #[values(
+        Fault::LoseAnswer,
+        Fault::DelayRequest,
+        Fault::ReplaceAnswer(408),
+        Fault::ReplaceAnswer(499)
+    )]
+    fault: Fault,
 ) -> Result<()> {
     let (db, direct, proxy) = proxied(PATIENCE)?;
     proxy.lock().unwrap().next = Some(fault);
@@ -65,6 +78,19 @@ fn a_commit_is_applied_once(
         fault == Fault::DelayRequest
     );
     assert_eq!(direct.get("b", "k")?, Some(b"later".to_vec()));
+    Ok(())
+}
+
+#[rstest]
+fn a_commit_is_not_taken_for_an_earlier_one_that_a_proxy_denied(
+    #[values(None, Some(Fault::LoseAnswer), Some(Fault::DelayRequest))] fault: Option<Fault>,
+) -> Result<()> {
+    let (db, direct, proxy) = proxied(PATIENCE)?;
+    proxy.lock().unwrap().next = Some(Fault::ReplaceAnswer(403));
+    assert!(matches!(db.put("b", "k", "first"), Err(Error::Unavailable { .. })));
+    proxy.lock().unwrap().next = fault;
+    db.put("b", "k", "second")?;
+    assert_eq!(direct.get("b", "k")?, Some(b"second".to_vec()));
     Ok(())
 }
 
