@@ -43,6 +43,7 @@ impl EtcdSnapshot {
             max_commits: self.cluster.limits.commits_per_answer(),
             listed: VecDeque::new(),
             unlisted: 0,
+            part: KEYS_PER_LISTING,
             pieces: None,
         };
         let pages = owned_pages(move |request| {
@@ -90,6 +91,8 @@ struct Pager<'a> {
     listed: VecDeque<Entry>,
     /// How many keys follow those.
     unlisted: u64,
+    /// The most keys in a listing. The first count sets it, as later ones are only of the rest.
+    part: usize,
     /// What a backward scan has still to fetch, in ascending order.
     pieces: Option<Vec<Piece>>,
 }
@@ -162,8 +165,13 @@ impl Pager<'_> {
 
     /// Lists the first keys of `range`, up to `wanted`.
     fn list(&mut self, range: KeyRange<'_>, wanted: usize) -> Result<()> {
-        let part = usize::try_from(self.unlisted / LISTINGS_PER_RANGE).unwrap_or(usize::MAX);
-        let answer = self.snapshot.fetch(range, wanted.min(part.max(KEYS_PER_LISTING)), true)?;
+        let answer = self.snapshot.fetch(range, wanted.min(self.part), true)?;
+        let part = usize::try_from(answer.count / LISTINGS_PER_RANGE).unwrap_or(usize::MAX);
+        self.part = self.part.max(part);
+        if self.keys_only {
+            // No value travels, so a page costs etcd only what a listing does.
+            self.max_commits = self.max_commits.max(self.part);
+        }
         let rest = answer.count.saturating_sub(answer.kvs.len() as u64);
         self.unlisted = if answer.more { rest.max(1) } else { 0 };
         self.listed = answer.kvs.into();

@@ -79,6 +79,28 @@ fn small_rows_that_were_written_together_travel_together() -> Result<()> {
 }
 
 #[test]
+fn a_long_range_is_listed_in_equal_parts() -> Result<()> {
+    let (db, answers) = metered(32_000, 0, usize::MAX)?;
+    assert!(db.begin_read()?.bucket("b").query().cursor().last()?.is_some());
+    let requests = answers.lock().unwrap().len();
+    assert!(requests < 80, "{requests}");
+    Ok(())
+}
+
+#[test]
+fn keys_alone_travel_together_however_many_commits_wrote_them() -> Result<()> {
+    let (db, answers) = metered(0, 0, usize::MAX)?;
+    (0..500u16).try_for_each(|n| db.put("b", n.to_be_bytes(), ""))?;
+    answers.lock().unwrap().clear();
+    let tx = db.begin_read()?;
+    let mut cursor = tx.bucket("b").query().rev().offset(499).cursor();
+    assert_eq!(cursor.first()?.map(|(key, _)| key.to_vec()), Some(vec![0, 0]));
+    let requests = answers.lock().unwrap().len();
+    assert!(requests < 20, "{requests}");
+    Ok(())
+}
+
+#[test]
 fn counting_downloads_no_value() -> Result<()> {
     let (db, answers) = metered(200, 4, usize::MAX)?;
     let assert_travelled = |what: &str, most: usize| {
