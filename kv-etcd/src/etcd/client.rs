@@ -1,10 +1,13 @@
 //! Requests to a cluster's JSON gateway, moving on to the next member when one fails.
 
 use std::{
+    collections::HashMap,
     sync::{
         Arc,
         atomic::{AtomicUsize, Ordering::Relaxed},
+        mpsc::{self, RecvTimeoutError},
     },
+    thread::{self, JoinHandle},
     time::{Duration, Instant},
 };
 
@@ -24,6 +27,7 @@ use super::{
 const MAX_ANSWER_BYTES: u64 = 1 << 30;
 const MAX_IDLE_CONNECTIONS: usize = 64;
 const PAUSE: Duration = Duration::from_millis(50);
+const LOGIN_POLL: Duration = Duration::from_millis(5);
 
 /// Which failures a request is sent again after.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -49,6 +53,8 @@ struct Shared {
     current: AtomicUsize,
     user: Option<User>,
     token: Mutex<Option<String>>,
+    /// The latest at each member.
+    logins: Mutex<HashMap<String, JoinHandle<()>>>,
     timeout: Duration,
     timeline: Timeline,
 }
@@ -77,6 +83,7 @@ impl Client {
             current: AtomicUsize::new(0),
             user: options.user.clone(),
             token: Mutex::new(None),
+            logins: Mutex::default(),
             timeout: options.timeout,
             timeline: Timeline::default(),
         };
@@ -175,8 +182,7 @@ impl Client {
                 Kind::Unanswered => resend != Resend::IfNotApplied,
                 Kind::Busy => true,
                 Kind::TokenExpired => {
-                    // Whoever holds the lock is logging in again already.
-                    token.try_lock_for(PAUSE).map(|mut token| token.take());
+                    *token.lock() = None;
                     user.is_some()
                 }
                 _ => false,
@@ -194,17 +200,39 @@ impl Client {
 
     fn token(&self, member: &str, link: Link) -> Result<Option<String>, Failure> {
         let Some(user) = &self.shared.user else { return Ok(None) };
-        // One thread logs in for all, as checking a password is costly.
-        let mut token = loop {
-            let wait = self.cancel.next_wait(PAUSE).map_err(cancelled)?;
-            if let Some(token) = self.shared.token.try_lock_for(wait) {
-                break token;
+        // Like any cancelled wait for a member, this one leads on to the next.
+        let gave_up = |error| Failure::new(Kind::Unanswered, member, error);
+        let (sender, outcome) = mpsc::channel();
+        loop {
+            if let Some(token) = self.shared.token.lock().clone() {
+                return Ok(Some(token));
             }
-        };
-        if token.is_none() {
-            *token = Some(self.post::<Login>(member, "auth/authenticate", None, user, link)?.token);
+            // One login at a member serves all, as checking a password is costly.
+            let mut logins = self.shared.logins.lock();
+            if logins.get(member).is_none_or(JoinHandle::is_finished) {
+                // It has its own thread, or deadlines shorter than a login would prevent every one.
+                let client = self.with_cancel(&Cancel::default());
+                let (at, user) = (member.to_owned(), user.clone());
+                let login = thread::Builder::new().name("kv-etcd-login".into()).spawn(move || {
+                    let login = client.post::<Login>(&at, "auth/authenticate", None, &user, link);
+                    let keep = |it: Login| client.shared.token.lock().insert(it.token).clone();
+                    let _ = sender.send(login.map(keep));
+                });
+                let login = login.map_err(|error| Failure::new(Kind::Refused, member, error))?;
+                logins.insert(member.to_owned(), login);
+                break;
+            }
+            drop(logins);
+            self.cancel.sleep(LOGIN_POLL).map_err(gave_up)?;
         }
-        Ok(token.clone())
+        loop {
+            match outcome.recv_timeout(self.cancel.next_wait(PAUSE).map_err(gave_up)?) {
+                Err(RecvTimeoutError::Timeout) => {}
+                token => {
+                    return token.map_err(|it| Failure::new(Kind::Refused, member, it))?.map(Some);
+                }
+            }
+        }
     }
 
     fn post<A: DeserializeOwned>(

@@ -1,7 +1,11 @@
 //! A member that stops answering, under a deadline or a token.
 
 use std::{
-    sync::{Arc, RwLock, mpsc},
+    sync::{
+        Arc, RwLock,
+        atomic::{AtomicBool, Ordering::SeqCst},
+        mpsc,
+    },
     thread,
     time::Duration,
 };
@@ -9,7 +13,8 @@ use std::{
 use kv_etcd::{Cached, CancelToken, Database, Error, Etcd, Result, TxBuilder};
 use rstest::rstest;
 
-use super::{SHARED, behind, commits::open};
+use super::{SHARED, behind, commits::open, server::PATIENCE};
+use crate::mock::{http, refusal};
 
 /// The member answers nothing while this is locked for writing.
 type Gate = Arc<RwLock<()>>;
@@ -114,6 +119,30 @@ fn short_deadlines_still_lead_to_the_next_member() -> Result<()> {
         sender.send((0..20).any(|_| read().is_ok()))
     });
     assert_eq!(outcome.recv_timeout(Duration::from_secs(30)), Ok(true));
+    Ok(())
+}
+
+#[test]
+fn a_login_outlasts_the_deadline_of_the_read_that_began_it() -> Result<()> {
+    static EXPIRED: AtomicBool = AtomicBool::new(false);
+    let (address, _) = behind(|request| {
+        let token = if EXPIRED.load(SeqCst) { "new" } else { "old" };
+        let header = format!("authorization: {token}\r\n");
+        Some(if request.contains("auth/authenticate") {
+            thread::sleep(Duration::from_millis(600));
+            http(200, &format!(r#"{{"token": "{token}"}}"#))
+        } else if request.contains(&header) {
+            SHARED.forward(&request.replace(&header, ""))
+        } else {
+            refusal(16, "etcdserver: invalid auth token")
+        })
+    });
+    let etcd = Etcd::default().timeout(PATIENCE).user("ada", "secret");
+    let db = Database::builder(etcd).open(address)?;
+    EXPIRED.store(true, SeqCst);
+    let read = || db.transaction().timeout(Duration::from_millis(300)).begin_read();
+    assert!(matches!(read(), Err(Error::Cancelled)));
+    assert!((0..50).any(|_| read().is_ok()));
     Ok(())
 }
 
