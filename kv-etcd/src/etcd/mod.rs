@@ -132,8 +132,9 @@ impl Etcd {
         self
     }
 
-    /// Sets how long a call keeps trying the members: 15 seconds by default, which outlasts an
-    /// election. One request gets a third of that, and settling a lost commit as much again.
+    /// Sets how long each request keeps trying the members: 15 seconds by default, which outlasts
+    /// an election. One member gets a third of that to answer. A scan or a commit can make many
+    /// requests.
     pub fn timeout(mut self, timeout: Duration) -> Self {
         self.timeout = timeout.clamp(Duration::from_millis(3), Duration::from_secs(86_400));
         self
