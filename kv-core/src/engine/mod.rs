@@ -16,6 +16,7 @@
 
 mod backend;
 mod batch;
+pub(crate) mod lock;
 pub(crate) mod memory;
 mod overlay;
 mod paged;
@@ -40,6 +41,7 @@ pub use self::{
     wrapper::{CommitRequest, EngineWrapper, SnapshotWrapper, wrap},
 };
 pub(crate) use self::{
+    batch::{HEADER_KEY, UNLISTED_TAG},
     memory::MemoryEngine,
     overlay::{Below, EmptyScan, Merge, Ranges, Tree},
     sort::sort_keeping_last,

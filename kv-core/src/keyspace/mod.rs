@@ -19,10 +19,11 @@ pub(crate) use self::{
     edit::{Base, Edit, Shape},
     encode::Encoder,
     estimate::{MOST_SAMPLES, estimate_from_levels, estimate_stored, tally},
-    prefix::{BucketKey, DATA, HEADER_KEY, Prefix, SAMPLES},
+    prefix::{BucketKey, DATA, Prefix, SAMPLES},
     records::{CatalogEntry, Header, Unlisted, VERSION, unix_seconds},
     rows::Rows,
     samples::{TOP_LEVEL, decode_sample, encode_sample, level_of, weight},
     slots::Slots,
     views::{BorrowedView, View, Views},
 };
+pub(crate) use crate::engine::HEADER_KEY;

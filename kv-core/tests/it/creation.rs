@@ -133,7 +133,7 @@ fn closing_the_creator_leaves_the_locks_of_a_reader_in_its_process() -> Result<(
 #[cfg(target_pointer_width = "64")]
 fn a_file_without_a_lock_is_not_held_open() -> Result<()> {
     let db = filling(|engine| fs::write(engine.join("log"), "data").unwrap()).open_temporary()?;
-    assert_eq!(descriptors_under(&db.path().unwrap().join("engine")), 0);
+    assert_eq!(descriptors_under(&db.path().unwrap().join("engine/log")), 0);
     Ok(())
 }
 

@@ -15,17 +15,18 @@ use tempfile::TempDir;
 
 use super::{
     Settings,
-    lock::{Access, DirectoryLock, LOCK},
     marker::{MARKER, marker_text, read_marker},
     posix_locks::KeptFiles,
 };
 use crate::{
     Error, Result,
-    engine::{Sharing, check_not_removed},
+    engine::{
+        Sharing, check_not_removed,
+        lock::{Access, DirectoryLock, ENGINE, LOCK},
+    },
 };
 
 const UNFINISHED_MARKER: &str = "kv.format.new";
-pub(super) const ENGINE: &str = "engine";
 /// What file systems and desktops put in any directory.
 const HARMLESS: [&str; 2] = ["lost+found", ".DS_Store"];
 /// The error of Windows for a file that is open for exclusive use.
@@ -202,7 +203,7 @@ fn is_on_read_only_mount(_: &Path) -> bool {
     false
 }
 
-pub(super) fn failed(action: &str, path: &Path) -> impl FnOnce(io::Error) -> Error {
+fn failed(action: &str, path: &Path) -> impl FnOnce(io::Error) -> Error {
     move |error| Error::io_or_full(format!("cannot {action} {}", path.display()), error)
 }
 

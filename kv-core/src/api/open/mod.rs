@@ -2,7 +2,6 @@
 
 mod closing;
 mod directory;
-mod lock;
 mod marker;
 mod posix_locks;
 

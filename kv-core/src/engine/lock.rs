@@ -10,20 +10,21 @@ use std::{
     path::Path,
 };
 
-use super::directory::{ENGINE, failed};
-use crate::{Error, Result, engine::OpenOptions};
+use super::OpenOptions;
+use crate::base::{Error, Result};
 
-pub(super) const LOCK: &str = "kv.lock";
+pub(crate) const LOCK: &str = "kv.lock";
+pub(crate) const ENGINE: &str = "engine";
 
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Access {
+pub(crate) enum Access {
     Shared,
     Exclusive,
 }
 
 /// Dropping it unlocks.
 #[derive(Debug)]
-pub(super) struct DirectoryLock {
+pub(crate) struct DirectoryLock {
     _file: Option<Locked>,
     folder: Option<Locked>,
 }
@@ -31,7 +32,7 @@ pub(super) struct DirectoryLock {
 impl OpenOptions {
     /// Keeps writers out of the database, until the returned guard is dropped.
     ///
-    /// Under [`Sharing::WriterAndReaders`](crate::engine::Sharing::WriterAndReaders), a read-only
+    /// Under [`Sharing::WriterAndReaders`](super::Sharing::WriterAndReaders), a read-only
     /// handle holds no lock. One that cannot make itself known to the engine's writer takes this.
     ///
     /// # Errors
@@ -42,7 +43,7 @@ impl OpenOptions {
 }
 
 impl DirectoryLock {
-    pub(super) fn take(directory: &Path, access: Access) -> Result<Self> {
+    pub(crate) fn take(directory: &Path, access: Access) -> Result<Self> {
         let path = directory.join(LOCK);
         let opened = open_lock_file(&path);
         // On NFS only the file's lock reaches other machines, so its failure is not passed over.
@@ -50,19 +51,21 @@ impl DirectoryLock {
         let file = Locked::take(opened, access, directory)?;
         let folder = Locked::take(File::open(directory.join(ENGINE)), access, directory)?.ok();
         match file {
-            Err(error) if is_required || folder.is_none() => Err(failed("lock", &path)(error)),
+            Err(error) if is_required || folder.is_none() => {
+                Err(Error::io_or_full(format!("cannot lock {}", path.display()), error))
+            }
             file => Ok(Self { _file: file.ok(), folder }),
         }
     }
 
     /// Locks the folder that creation has just made.
-    pub(super) fn lock_new_folder(&mut self, directory: &Path) -> Result<()> {
+    pub(crate) fn lock_new_folder(&mut self, directory: &Path) -> Result<()> {
         let folder = File::open(directory.join(ENGINE));
         self.folder = Locked::take(folder, Access::Exclusive, directory)?.ok();
         Ok(())
     }
 
-    pub(super) fn folder(&self) -> Option<&File> {
+    pub(crate) fn folder(&self) -> Option<&File> {
         self.folder.as_ref().map(|locked| &locked.0)
     }
 }
