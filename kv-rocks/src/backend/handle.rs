@@ -63,6 +63,11 @@ impl Store {
         self.db.property_int_value(name).ok().flatten().unwrap_or(0)
     }
 
+    /// Returns a number that changes whenever the list of files does.
+    pub(super) fn version(&self) -> u64 {
+        self.property(c"rocksdb.current-super-version-number")
+    }
+
     /// Returns the bytes in memtables.
     pub(super) fn unflushed(&self) -> u64 {
         self.property(c"rocksdb.cur-size-all-mem-tables")
@@ -142,7 +147,7 @@ impl Engine for Handle {
         // Ingesting flushes, which needs room of its own.
         if large && batch.deleted_ranges.is_empty() && !writes.is_empty() && !room.is_tight(store) {
             let (bytes, frees_room) = (room_for(writes.len(), bytes), batch.frees_room());
-            let claim = Claim { bytes, frees_room, range_tombstones: 0 };
+            let claim = Claim { bytes, frees_room, ..Claim::default() };
             room.admit(store, claim).map_err(|error| batch.advise(error))?;
             store.gaps.during(writes, || ingest::commit(store, writes))?;
         } else {

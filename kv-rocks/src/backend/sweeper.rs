@@ -32,7 +32,8 @@ pub(super) struct Sweeper {
 }
 
 impl Sweeper {
-    /// Whether files may be about to be replaced.
+    /// Whether a sweep is running, or waste was reported since the last. Deletes that wait for a
+    /// pause do not count, as it may never come.
     pub(super) fn is_busy(&self) -> bool {
         self.is_busy.load(Relaxed)
     }
@@ -83,6 +84,7 @@ pub(super) fn report_waste(store: &Arc<Store>, first: &[u8], last: &[u8], waste:
         let sequence = store.db.latest_sequence_number();
         let mut agenda = store.sweeper.agenda.lock();
         agenda.add(Patch { first: first.into(), last: last.into(), waste, sequence });
+        store.sweeper.is_busy.store(true, Relaxed);
         wake(store, &mut agenda);
     }
 }
@@ -128,7 +130,6 @@ fn wake(store: &Arc<Store>, agenda: &mut Agenda) {
         agenda.thread = builder.spawn(move || run(&store)).ok();
     }
     if !mem::replace(&mut agenda.is_due, true) {
-        store.sweeper.is_busy.store(true, Relaxed);
         store.sweeper.changed.notify_one();
     }
 }
@@ -137,7 +138,6 @@ fn run(store: &Arc<Store>) {
     let Sweeper { agenda, changed, is_busy } = &store.sweeper;
     let (mut agenda, mut rest) = (agenda.lock(), PAUSE);
     loop {
-        is_busy.store(agenda.is_due, Relaxed);
         changed.wait_while(&mut agenda, |it| !it.is_due && !it.is_stopped);
         let sequence = store.db.latest_sequence_number();
         changed.wait_while_for(&mut agenda, |it| !it.is_stopped, rest);
@@ -155,7 +155,10 @@ fn run(store: &Arc<Store>) {
         agenda.is_due = !agenda.patches.is_empty() || agenda.has_many_deletes(store);
 
         let started = Instant::now();
+        is_busy.store(true, Relaxed);
         let unpaid = MutexGuard::unlocked(&mut agenda, || sweep(store, flushes, patches));
+        let oldest = store.oldest_snapshot();
+        is_busy.store(agenda.patches.iter().any(|patch| patch.sequence <= oldest), Relaxed);
         unpaid.into_iter().for_each(|patch| agenda.add(patch));
         // So it takes a fifth of a core at most.
         rest = PAUSE.max(4 * started.elapsed());

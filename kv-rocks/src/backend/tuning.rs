@@ -109,7 +109,8 @@ impl Rocks {
     /// [`Error::Corrupt`]. Off by default: recovery then keeps the commits before that record.
     ///
     /// A power loss can leave such a record among [`Relaxed`](kv_core::Durability::Relaxed)
-    /// commits. Opening once with this off then recovers the database.
+    /// commits. Opening with this off then recovers the database. On a disk with no room to flush
+    /// the log, the record stays, and this must stay off until there has been room.
     pub fn strict_recovery(mut self, enabled: bool) -> Self {
         self.strict_recovery = enabled;
         self

@@ -54,6 +54,9 @@ impl Encoded {
             }
         }
         this.claim.bytes = room_for(this.writes.len(), this.writes.size_in_bytes());
+        let puts = batch.writes.iter().filter(|write| write.value.is_some());
+        let put_bytes: usize = puts.map(|write| size_of_write(write) + WRITE_OVERHEAD).sum();
+        this.claim.tombstone_bytes = this.claim.bytes - put_bytes as u64;
         this.claim.frees_room = batch.frees_room();
         this
     }

@@ -4,7 +4,7 @@ use std::{
     env, fs, io,
     ops::Range,
     os::unix::fs::MetadataExt,
-    path::Path,
+    path::{Path, PathBuf},
     process::Command,
     thread,
     time::{Duration, Instant},
@@ -13,7 +13,7 @@ use std::{
 use kv_rocks::{Database, Durability, Error, Result, Rocks};
 use tempfile::TempDir;
 
-use crate::{BUCKET, files};
+use crate::{BUCKET, entries_of, files};
 
 const STAGE: &str = "KV_ROCKS_TEST_STAGE";
 const SMALL_DISK: &str = "mount -t tmpfs -o size=8m tmpfs \"$TMPDIR\"";
@@ -93,6 +93,34 @@ fn take_the_rest() {
     assert_eq!(error.kind(), io::ErrorKind::StorageFull);
 }
 
+/// Leaves no room held back, as the first release does, and only `bytes` free.
+fn leave_free(path: &Path, bytes: usize) -> Result<()> {
+    fs::write(path.join("engine/RESERVE"), vec![0; bytes])?;
+    take_the_rest();
+    Ok(fs::remove_file(path.join("engine/RESERVE"))?)
+}
+
+fn tables(path: &Path) -> Vec<PathBuf> {
+    let mut paths = entries_of(&path.join("engine"));
+    paths.retain(|it| it.extension().is_some_and(|it| it == "sst"));
+    paths
+}
+
+/// Makes a database with RocksDB's own size of table, as the first release does.
+fn put_in_one_table(path: &Path, rows: Range<u32>) -> Result<()> {
+    let db = open(path)?;
+    put(&db, rows)?;
+    db.close()?;
+    let options = rocksdb::Options::default().get_options_from_string("allow_fallocate=false");
+    let raw = rocksdb::DB::open(&options.unwrap(), path.join("engine")).unwrap();
+    let mut all = rocksdb::CompactOptions::default();
+    all.set_bottommost_level_compaction(rocksdb::BottommostLevelCompaction::Force);
+    raw.compact_range_opt(None::<&[u8]>, None::<&[u8]>, &all);
+    drop(raw);
+    assert_eq!(tables(path).len(), 1);
+    Ok(())
+}
+
 fn occupied(directory: &TempDir, part: &str) -> u64 {
     files(directory, part).iter().flat_map(fs::metadata).map(|it| it.blocks() * 512).sum()
 }
@@ -130,78 +158,148 @@ fn a_limit_on_files_bounds_one_commit_and_not_the_database() -> Result<()> {
 }
 
 #[test]
-#[ignore = "it mounts"]
-fn a_killed_database_opens_and_deletes_on_a_disk_that_keeps_being_filled() -> Result<()> {
-    staged(SMALL_DISK, 8, |stage, path| {
-        let db = open(path)?;
-        let rows = (stage - 1) * 400..(stage - 1) * 100 + 3000;
-        if stage == 1 {
-            put(&db, rows.clone())?;
-        }
-        verify(&db, rows.clone())?;
-        take_the_rest();
-        delete(&db, rows.start..rows.start + 400)?;
-        put(&db, rows.end..rows.end + 100)?;
-        take_the_rest();
-        std::mem::forget(db);
-        Ok(())
-    })
+fn closing_splits_a_table_that_would_double_the_database() -> Result<()> {
+    let directory = tempfile::tempdir()?;
+    put_in_one_table(directory.path(), 0..6000)?;
+    open(directory.path())?.close()?;
+    let (reserve, tables) = (occupied(&directory, "RESERVE"), occupied(&directory, ".sst"));
+    assert!(reserve < tables / 3, "{reserve} beside {tables}");
+    verify(&open(directory.path())?, 0..6000)
 }
 
-#[test]
-#[ignore = "it mounts"]
-fn a_log_that_there_is_no_room_to_flush_still_opens_and_deletes() -> Result<()> {
-    staged(SMALL_DISK, 2, |stage, path| {
-        if stage == 1 {
+/// `scripts/test` finds these by the name of the module.
+mod mounted {
+    use super::*;
+
+    #[test]
+    #[ignore = "it mounts"]
+    fn a_killed_database_opens_and_deletes_on_a_disk_that_keeps_being_filled() -> Result<()> {
+        staged(SMALL_DISK, 8, |stage, path| {
             let db = open(path)?;
-            put(&db, 0..150)?;
-            std::mem::forget(db);
-            // As the first release leaves it, with no room held back.
-            fs::write(path.join("engine/RESERVE"), [0; 100 << 10])?;
+            let rows = (stage - 1) * 400..(stage - 1) * 100 + 3000;
+            if stage == 1 {
+                put(&db, rows.clone())?;
+            }
+            verify(&db, rows.clone())?;
             take_the_rest();
-            return Ok(fs::remove_file(path.join("engine/RESERVE"))?);
-        }
-        let db = open(path)?;
-        assert_eq!(put_until_full(&db, 150), 150);
-        db.close()?;
-        let db = open(path)?;
-        delete(&db, 0..140)?;
-        put(&db, 150..151)?;
-        verify(&db, 140..151)
-    })
-}
+            delete(&db, rows.start..rows.start + 400)?;
+            put(&db, rows.end..rows.end + 100)?;
+            take_the_rest();
+            std::mem::forget(db);
+            Ok(())
+        })
+    }
 
-#[test]
-#[ignore = "it mounts"]
-fn a_long_reader_only_delays_the_room() -> Result<()> {
-    staged(SMALL_DISK, 1, |_, path| {
-        let db = open(path)?;
-        let end = put_until_full(&db, 0);
-        assert!(end > 6000, "{end}");
-        let reader = db.begin_read()?;
-        delete(&db, 0..1000)?;
-        let refused = put_until_full(&db, end);
-        assert_eq!(reader.bucket(BUCKET).query().count()?, u64::from(end));
-        drop(reader);
-        put(&db, refused..end + 800)?;
-        verify(&db, 1000..end + 800)
-    })
-}
+    #[test]
+    #[ignore = "it mounts"]
+    fn a_log_that_there_is_no_room_to_flush_still_opens_and_deletes() -> Result<()> {
+        staged(SMALL_DISK, 2, |stage, path| {
+            if stage == 1 {
+                let db = open(path)?;
+                put(&db, 0..150)?;
+                std::mem::forget(db);
+                return leave_free(path, 100 << 10);
+            }
+            let db = open(path)?;
+            assert_eq!(put_until_full(&db, 150), 150);
+            db.close()?;
+            let db = open(path)?;
+            delete(&db, 0..140)?;
+            put(&db, 150..151)?;
+            verify(&db, 140..151)
+        })
+    }
 
-#[test]
-#[ignore = "it mounts"]
-fn many_databases_share_a_small_disk_and_one_makes_room_for_another() -> Result<()> {
-    staged(SMALL_DISK, 1, |_, path| {
-        let all = (0..24).map(|n| open(&path.join(n.to_string()))).collect::<Result<Vec<_>>>()?;
-        all.iter().try_for_each(|db| put(db, 0..10))?;
-        let end = put_until_full(&all[0], 10);
-        let refused = put_until_full(&all[1], 10);
-        delete(&all[0], 0..end)?;
-        let started = Instant::now();
-        while put_until_full(&all[1], refused) < refused + end / 2 {
-            assert!(started.elapsed() < Duration::from_secs(30), "the room never came back");
-            thread::sleep(Duration::from_millis(100));
-        }
-        all.into_iter().try_for_each(Database::close)
-    })
+    #[test]
+    #[ignore = "it mounts"]
+    fn a_long_reader_only_delays_the_room() -> Result<()> {
+        staged(SMALL_DISK, 1, |_, path| {
+            let db = open(path)?;
+            let end = put_until_full(&db, 0);
+            assert!(end > 6000, "{end}");
+            let reader = db.begin_read()?;
+            delete(&db, 0..1000)?;
+            let refused = put_until_full(&db, end);
+            assert_eq!(reader.bucket(BUCKET).query().count()?, u64::from(end));
+            drop(reader);
+            put(&db, refused..end + 800)?;
+            verify(&db, 1000..end + 800)
+        })
+    }
+
+    #[test]
+    #[ignore = "it mounts"]
+    fn many_databases_share_a_small_disk_and_one_makes_room_for_another() -> Result<()> {
+        staged(SMALL_DISK, 1, |_, path| {
+            let all =
+                (0..24).map(|n| open(&path.join(n.to_string()))).collect::<Result<Vec<_>>>()?;
+            all.iter().try_for_each(|db| put(db, 0..10))?;
+            let end = put_until_full(&all[0], 10);
+            let refused = put_until_full(&all[1], 10);
+            delete(&all[0], 0..end)?;
+            let started = Instant::now();
+            while put_until_full(&all[1], refused) < refused + end / 2 {
+                assert!(started.elapsed() < Duration::from_secs(30), "the room never came back");
+                thread::sleep(Duration::from_millis(100));
+            }
+            all.into_iter().try_for_each(Database::close)
+        })
+    }
+
+    #[test]
+    #[ignore = "it mounts"]
+    fn small_flushes_on_a_tight_disk_do_not_pile_up() -> Result<()> {
+        staged(SMALL_DISK, 1, |_, path| {
+            let db = open(path)?;
+            put(&db, 0..4500)?;
+            db.close()?;
+            let rocks = Rocks::default().write_buffer_size(64 << 10);
+            let db = Database::builder(rocks).durability(Durability::Relaxed).open(path)?;
+            let most = tables(path).len() + 30;
+            for row in 0..400 {
+                // It compresses, so the room does not run out.
+                db.update(|tx| tx.bucket("other").put(key(row), [0; 16 << 10]))?;
+                assert!(tables(path).len() <= most, "more than {most} tables at row {row}");
+            }
+            verify(&db, 0..4500)
+        })
+    }
+
+    #[test]
+    #[ignore = "it mounts"]
+    fn deletes_of_long_keys_are_not_flushed_without_room() -> Result<()> {
+        staged(SMALL_DISK, 3, |stage, path| {
+            let long_key = |row| value(row)[..400].to_vec();
+            let db = open(path)?;
+            if stage > 1 {
+                assert_eq!(db.view(|tx| tx.bucket(BUCKET).query().count())?, 0);
+                return db.close();
+            }
+            db.update(|tx| (0..400).try_for_each(|row| tx.bucket(BUCKET).put(long_key(row), "")))?;
+            db.close()?;
+            let db = open(path)?;
+            db.update(|tx| (0..400).try_for_each(|row| tx.bucket(BUCKET).delete(long_key(row))))?;
+            std::mem::forget(db);
+            leave_free(path, 120 << 10)
+        })
+    }
+
+    #[test]
+    #[ignore = "it mounts"]
+    fn a_table_too_large_to_rewrite_leaves_the_disk_to_puts_and_to_others() -> Result<()> {
+        staged(SMALL_DISK, 1, |_, path| {
+            put_in_one_table(path, 0..3000)?;
+            leave_free(path, 2500 << 10)?;
+            let db = open(path)?;
+            put(&db, 3000..3500)?;
+            db.close()?;
+            fs::write(env::temp_dir().join("more"), vec![1; 1 << 20])?;
+            let db = open(path)?;
+            let end = put_until_full(&db, 3500);
+            verify(&db, 0..end)?;
+            db.update(|tx| tx.bucket(BUCKET).query().delete())?;
+            put(&db, 0..2000)?;
+            verify(&db, 0..2000)
+        })
+    }
 }

@@ -33,6 +33,8 @@ const TRUSTED: Duration = Duration::from_micros(200);
 const TIDYING: Duration = Duration::from_secs(1);
 /// RocksDB would flush by itself at 128.
 const MOST_RANGES: u64 = 100;
+/// A read opens every table of level 0. RocksDB, when it compacts, stalls a flush from 19.
+const CROWDED: usize = 16;
 /// The largest database that closing rewrites.
 const REWRITTEN_AT_CLOSING: u64 = 512 << 20;
 
@@ -41,6 +43,8 @@ const REWRITTEN_AT_CLOSING: u64 = 512 << 20;
 pub(super) struct Claim {
     /// The most that it adds to the log, and to the memtable.
     pub(super) bytes: u64,
+    /// The most that its deletes add to a table.
+    pub(super) tombstone_bytes: u64,
     pub(super) range_tombstones: u64,
     pub(super) frees_room: bool,
 }
@@ -63,6 +67,8 @@ pub(super) struct Room {
     is_tight: bool,
     /// As of RocksDB's list of files with the number `version`.
     needs: Needs,
+    /// There has been no room for a step since opening. Part of that room is of no use.
+    lacks_step: bool,
     log: Option<File>,
     version: u64,
     /// What commits may write without a survey, while at least `least_free` is free.
@@ -72,6 +78,8 @@ pub(super) struct Room {
     /// By this handle, and since its last flush.
     written: u64,
     range_tombstones: u64,
+    /// The most that the deletes in the memtable add to a table.
+    tombstone_bytes: u64,
     puts: Puts,
     /// The latest commit, the oldest snapshot and the room when reclaiming last ran out of steps.
     exhausted: Option<[u64; 3]>,
@@ -118,6 +126,7 @@ impl Room {
             sizes,
             is_tight: keeps_logs,
             needs: Needs::default(),
+            lacks_step: true,
             log: None,
             version: u64::MAX,
             credit: 0,
@@ -125,6 +134,7 @@ impl Room {
             looked: Instant::now(),
             written: 0,
             range_tombstones: 0,
+            tombstone_bytes: 0,
             puts: Puts::AfterDeletes,
             exhausted: None,
         })
@@ -133,6 +143,8 @@ impl Room {
     /// Finishes an opening.
     pub(super) fn start(&mut self, store: &Store) -> Result<()> {
         if self.is_tight {
+            // Whatever is not live in the recovered logs may be tombstones.
+            self.tombstone_bytes = store.unflushed().saturating_sub(live_in_memtable(store));
             self.flush(store)?;
         }
         self.is_tight(store);
@@ -160,6 +172,7 @@ impl Room {
         self.credit = self.credit.saturating_sub(claim.bytes);
         self.written += claim.bytes;
         self.range_tombstones += claim.range_tombstones;
+        self.tombstone_bytes += claim.tombstone_bytes;
         Ok(())
     }
 
@@ -170,11 +183,14 @@ impl Room {
     /// Frees room on a tight disk for a while. Returns `false` if more may be had.
     pub(super) fn tidy(&mut self, store: &Store) -> bool {
         let deadline = Instant::now() + TIDYING;
-        if self.flush(store).unwrap_or(false) {
+        let is_flushed = self.flush(store).unwrap_or(false);
+        let before = store.version();
+        if is_flushed {
             self.compact(store, |_, _| Instant::now() > deadline);
         }
         self.settle(store);
-        Instant::now() <= deadline || self.exhausted.is_some()
+        // If no step has worked, another pass would only fail at the same ones.
+        Instant::now() <= deadline || self.exhausted.is_some() || store.version() == before
     }
 
     /// Leaves the database in need of little room. Returns `false` if its log is still needed.
@@ -194,8 +210,8 @@ impl Room {
             store.db.flush().map_err(|error| store.error(error))?;
             let deletions = ffi::tables(&store.db).iter().map(|table| table.deletions).sum();
             let Needs { stored, step, .. } = self.measure(store);
-            let is_lumpy =
-                step > 4 * self.sizes.for_stored(stored).table && self.written > step / 2;
+            let is_lumpy = step > 4 * self.sizes.for_stored(stored).table
+                && (self.written > step / 2 || step > stored / 2);
             if (is_lumpy || sweeper::are_worth_rewriting(deletions, stored))
                 && stored <= REWRITTEN_AT_CLOSING
             {
@@ -231,10 +247,16 @@ impl Room {
     }
 
     fn measure(&mut self, store: &Store) -> Needs {
-        let version = store.property(c"rocksdb.current-super-version-number");
+        let version = store.version();
         if version != self.version {
             self.needs = Needs::of(&ffi::tables(&store.db), self.sizes);
             (self.version, self.log) = (version, None);
+            let (step, reserve) = (self.needs.step, &mut self.reserve);
+            self.lacks_step = self.lacks_step
+                && (reserve.held() + reserve.disk().free < step || !reserve.grow(step));
+            if self.lacks_step {
+                self.needs.step = 0;
+            }
         }
         self.needs
     }
@@ -244,6 +266,8 @@ impl Room {
         // In this order, a flush in between counts twice and is not missed.
         let (unflushed, needs) = (store.unflushed() + bytes, self.measure(store));
         let credit = (needs.reserve(unflushed) / 8).min(4 << 20).min(file_size_limit() / 8);
+        // Level 0 must not grow by much between two surveys.
+        let credit = credit.min(self.sizes.memtable);
         let reserve = needs.reserve(unflushed + credit);
         let least_free = needs.background + 2 * table_of(unflushed + credit) + bytes + credit;
         // Changing back and forth would write the options each time.
@@ -252,8 +276,11 @@ impl Room {
             self.reserve.shrink(reserve);
         }
         let missing = reserve.saturating_sub(self.reserve.held());
-        let is_roomy =
-            self.reserve.disk().free >= least_free + margin + missing && self.reserve.grow(reserve);
+        // A quota does not show in what is free. RocksDB would fail to compact, and stall for ever.
+        let is_stuck = needs.level_0 >= CROWDED && store.property(c"rocksdb.background-errors") > 0;
+        let is_roomy = !is_stuck
+            && self.reserve.disk().free >= least_free + margin + missing
+            && self.reserve.grow(reserve);
         self.credit = if is_roomy { bytes + credit } else { 0 };
         (self.least_free, self.looked) = (least_free, Instant::now());
 
@@ -278,8 +305,16 @@ impl Room {
     /// Finds the room for a commit on a tight disk.
     fn squeeze(&mut self, store: &Store, claim: Claim) -> Result<bool> {
         let Claim { bytes, frees_room, .. } = claim;
-        if store.unflushed() > self.sizes.memtable / 4 * 3 || self.range_tombstones >= MOST_RANGES {
+        // Where level 0 cannot be compacted, puts must stop before the descriptors run out.
+        let is_jammed = |needs: Needs| !frees_room && needs.level_0 >= 4 * CROWDED;
+        if store.unflushed() > self.sizes.memtable / 4 * 3
+            || self.range_tombstones >= MOST_RANGES
+            || is_jammed(self.needs)
+        {
             self.flush(store)?;
+            if is_jammed(self.measure(store)) {
+                return Ok(false);
+            }
         }
         // What must stay held after a commit that leaves everything in working order.
         let in_order = |needs: Needs, unflushed| {
@@ -362,14 +397,17 @@ impl Room {
         let room = self.lend(wanted(store.unflushed())).min(file_size_limit());
         let fits = room >= wanted(store.unflushed())
             || store.oldest_snapshot() >= store.db.latest_sequence_number()
-                && room >= wanted(live_in_memtable(store));
+                && room >= wanted(live_in_memtable(store) + self.tombstone_bytes);
         // An open log would keep its room.
         self.log = None;
         if fits {
-            self.range_tombstones = 0;
+            (self.range_tombstones, self.tombstone_bytes) = (0, 0);
             if let Err(error) = store.db.flush() {
                 self.settle(store);
                 return Err(Error::needs_recovery(store.error(error)));
+            }
+            if self.is_tight && self.measure(store).level_0 >= CROWDED {
+                self.compact(store, |needs, _| needs.level_0 < CROWDED / 2);
             }
         }
         Ok(fits)

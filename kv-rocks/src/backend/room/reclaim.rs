@@ -69,18 +69,17 @@ impl Pass {
     }
 }
 
-/// Returns about how much of the memtable a flush would write, leaving out deleted values.
+/// Returns about what a flush would write for the values in the memtable that are not deleted.
 pub(super) fn live_in_memtable(store: &Store) -> u64 {
     const PER_ENTRY: u64 = 16;
     let mut options = ReadOptions::default();
     options.set_read_tier(ReadTier::Memtable);
     let mut entries = store.db.raw_iterator_opt(options);
     entries.seek_to_first();
-    let (mut bytes, mut longest_key) = (0, 0);
+    let mut bytes = 0;
     while let Some((key, value)) = entries.item() {
         bytes += (key.len() + value.len()) as u64 + PER_ENTRY;
-        longest_key = longest_key.max(key.len() as u64);
         entries.next();
     }
-    bytes + store.property(c"rocksdb.num-deletes-active-mem-table") * (longest_key + PER_ENTRY)
+    bytes
 }

@@ -72,6 +72,8 @@ impl Sizes {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Needs {
     pub(super) stored: u64,
+    /// How many tables level 0 has.
+    pub(super) level_0: usize,
     /// To open the database and close it, which writes a manifest and a few small files.
     pub(super) opening: u64,
     /// For the largest step of reclaiming.
@@ -101,6 +103,7 @@ impl Needs {
         let pieces = tables.len() as u64 * BLOCK;
         Self {
             stored,
+            level_0: tables.iter().filter(|table| table.level == 0).count(),
             opening: 48 * KIB + 2 * manifest,
             step: stored.min(top.max(merge)) + pieces,
             deletes: 32 * KIB + (stored / 64).min(16 * MIB),
