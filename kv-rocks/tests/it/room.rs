@@ -302,4 +302,31 @@ mod mounted {
             verify(&db, 0..2000)
         })
     }
+
+    #[test]
+    #[ignore = "it mounts"]
+    fn puts_stop_while_level_0_has_no_room_to_be_compacted() -> Result<()> {
+        staged(SMALL_DISK, 1, |_, path| {
+            put_in_one_table(path, 0..2000)?;
+            let options = rocksdb::Options::default()
+                .get_options_from_string("allow_fallocate=false;disable_auto_compactions=true");
+            let raw = rocksdb::DB::open(&options.unwrap(), path.join("engine")).unwrap();
+            // The first of these tables is too large to rewrite, and the others overlap it.
+            for rows in [usize::MAX].into_iter().chain([1; 63]) {
+                for (key, value) in raw.iterator(rocksdb::IteratorMode::Start).flatten().take(rows)
+                {
+                    raw.put(key, value).unwrap();
+                }
+                raw.flush().unwrap();
+            }
+            drop(raw);
+            leave_free(path, 1 << 20)?;
+            let db = open(path)?;
+            assert_eq!(put_until_full(&db, 2000), 2000);
+            verify(&db, 0..2000)?;
+            db.update(|tx| tx.bucket(BUCKET).query().delete())?;
+            put(&db, 0..2000)?;
+            verify(&db, 0..2000)
+        })
+    }
 }
