@@ -22,6 +22,10 @@ const LAG: u64 = 4;
 /// The most segments that grow with the log: for deletes, and as many for the page table.
 const LARGEST_SHARE: u64 = 64;
 
+/// With this much free beyond the reserve, the reserve is not allocated.
+#[cfg(unix)]
+const ROOMY: u64 = 2 << 30;
+
 /// Decides which commits fit, without a system call for most of them.
 pub(super) struct Room {
     credit: u64,
@@ -214,6 +218,10 @@ fn allocate(file: &File, end: u64) -> Result<(), Shortfall> {
         let free = if is_root { disk.f_bfree } else { disk.f_bavail }.saturating_mul(disk.f_frsize);
         if free < missing {
             return Err(Shortfall(missing - free));
+        }
+        // The reserve is as large as a small database, and not worth holding on a roomy disk.
+        if free - missing > ROOMY {
+            return Ok(());
         }
     }
     #[cfg(target_os = "linux")]
