@@ -438,6 +438,6 @@ impl Room {
 }
 
 fn full(store: &Store, cause: ErrorKind) -> Error {
-    let what = format_args!("no room for the commit in {}", store.db.path().display());
+    let what = format!("cannot write {}", store.db.path().display());
     Error::io_or_full(what, io::Error::from(cause))
 }
