@@ -1,6 +1,8 @@
 //! The address space and the heap that a database takes.
 
-use kv_lmdb::{Error, Result};
+use std::path::Path;
+
+use kv_lmdb::{Database, Error, Result};
 
 use crate::support::{child_path, count, fill, open_read_only, run_child};
 
@@ -13,13 +15,17 @@ fn status(field: &str) -> Result<u64> {
     Ok(kib.and_then(|kib| kib.parse::<u64>().ok()).expect("Linux has that field") >> 10)
 }
 
+/// Where address space is scarce, each of them gets a smaller map than the one before.
+fn open_many(path: &Path, count: u32) -> Result<Vec<Database>> {
+    (0..count).map(|n| kv_lmdb::open(path.join(n.to_string()))).collect()
+}
+
 #[test]
 fn a_limited_address_space_is_left_to_the_program() -> Result<()> {
     let Some(path) = child_path() else {
         return run_child(tempfile::tempdir()?.path(), TWO_GIGABYTES);
     };
-    let open = |n: u32| kv_lmdb::open(path.join(n.to_string()));
-    let databases = (0..100).map(open).collect::<Result<Vec<_>>>()?;
+    let databases = open_many(&path, 100)?;
     assert!(Vec::<u8>::new().try_reserve(1 << 30).is_ok(), "{} MiB are taken", status("VmSize:")?);
     // The first has room for this, and the last must make it.
     for db in [&databases[0], &databases[99]] {
@@ -34,8 +40,7 @@ fn a_small_map_grows_only_between_transactions() -> Result<()> {
     let Some(path) = child_path() else {
         return run_child(tempfile::tempdir()?.path(), TWO_GIGABYTES);
     };
-    let open = |n: u32| kv_lmdb::open(path.join(n.to_string()));
-    let databases = (0..10).map(open).collect::<Result<Vec<_>>>()?;
+    let databases = open_many(&path, 10)?;
     let (db, large) = (&databases[9], vec![8; 1 << 20]);
     fill(db, 0..10, b"first")?;
     let reader = db.begin_read()?;
@@ -59,8 +64,7 @@ fn a_readers_small_map_follows_the_writer() -> Result<()> {
     if grown.exists() {
         return fill(&kv_lmdb::open(grown)?, 0..20, &vec![7; 1 << 20]);
     }
-    let _others =
-        (0..9).map(|n| kv_lmdb::open(path.join(n.to_string()))).collect::<Result<Vec<_>>>()?;
+    let _others = open_many(&path, 9)?;
     fill(&kv_lmdb::open(&grown)?, 0..1, b"")?;
     let reader = open_read_only(&grown)?;
     run_child(&path, "")?;
